@@ -1,0 +1,4 @@
+# @package _global_
+# No auxiliary policy target.
+loss:
+  opponent_policy: 0

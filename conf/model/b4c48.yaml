@@ -1,0 +1,8 @@
+name: b4c48
+blocks: 4
+channels: 48
+pool_channels: 16
+head_channels: 16
+value_channels: 32
+pool_blocks: [3]
+stem_width: 5

@@ -1,0 +1,1 @@
+"""The half that learns from rows. It never imports `selfplay`."""

@@ -1,0 +1,1 @@
+"""The typed config, and how a command line becomes one."""

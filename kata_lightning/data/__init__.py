@@ -1,0 +1,1 @@
+"""Rows, the shards that store them, and the window that training draws from."""

@@ -1,0 +1,42 @@
+"""How a process learns that it should stop, and how it avoids outliving its parent."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable
+
+# Set for the supervisor's children, whose standard input is a pipe that it holds open.
+SUPERVISED = "KATA_SUPERVISED"
+MAX_CRASHES = 8  # in a row, with no progress between them
+
+
+def ending_of(status: int | None) -> str:
+    return f"killed by signal {-status}" if status and status < 0 else f"exit status {status}"
+
+
+def is_supervised() -> bool:
+    return SUPERVISED in os.environ
+
+
+def stop_on_signals(stop: threading.Event) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda *_: stop.set())
+
+
+def exit_after(wait_for_parent: Callable[[], object]) -> None:
+    """Exits at once, without cleaning up: every file is safe at every moment."""
+
+    def watch() -> None:
+        wait_for_parent()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def listen_for_stop() -> threading.Event:
+    stop = threading.Event()
+    stop_on_signals(stop)
+    if is_supervised():
+        exit_after(lambda: os.read(0, 1))
+    return stop

@@ -1,0 +1,1 @@
+"""The half that plays Go and makes rows. It never imports Lightning."""

@@ -1,0 +1,1 @@
+"""Matches, gating games, ratings and reports."""

@@ -1,0 +1,1 @@
+"""The GTP engine and game analysis."""

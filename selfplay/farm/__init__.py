@@ -1,0 +1,1 @@
+"""The farm: workers that play, and the process that stores what they bring."""

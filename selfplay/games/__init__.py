@@ -1,0 +1,1 @@
+"""Self-play games and the rows that they leave."""

@@ -1,0 +1,1 @@
+"""Evaluators: everything that turns a batch of positions into policies and values."""
