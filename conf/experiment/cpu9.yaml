@@ -4,10 +4,12 @@ defaults:
   - override /model: b4c32
 
 max_minutes: 60
+model:
+  stem_width: 3
 loss:
   ownership: 4.0
   search_value_share: 0.9
-  search_score: 0.004
+  search_score: 0.01
 averaging:
   snapshot_samples: 1024
   decay: 0.8
@@ -46,4 +48,4 @@ selfplay:
 gating:
   enabled: false
 farm:
-  games: 32
+  games: 16

@@ -186,7 +186,7 @@ class FarmConfig:
     games: Annotated[int, Field(ge=2)]
     devices: list[str]
     server_batch: Count
-    evaluator: Literal["auto", "torch"]
+    evaluator: Literal["auto", "numba", "openvino", "torch"]
     precision: Literal["auto", "fp32", "half"]
     cache_mb: Weight
     backend: Literal["local", "ray"]

@@ -23,6 +23,7 @@ from kata_lightning.model.spec import (
     WIDTH_VARIANCE,
     WIN,
     Net,
+    fold_pooling,
 )
 
 OUTPUTS = ("policy", "value", "ownership")
@@ -109,15 +110,12 @@ class _Graph:
         self, x: str, weight: np.ndarray, bias: np.ndarray | None = None, for_value: bool = False
     ) -> str:
         """Global pooling, and the dense layer that reads it."""
-        if self.size:  # the width's factors are constants, so they fold into the weights
-            of_mean, of_scaled, of_last = np.split(weight, 3, axis=1)
-            mean, width = self.op("GlobalAveragePool", x), self.size - MEAN_WIDTH
-            of_mean = of_mean + of_scaled * width / 10
+        if self.size:
+            of_mean, of_maximum = fold_pooling(weight, self.size, for_value)
+            mean = self.op("GlobalAveragePool", x)
             if for_value:
-                return self.linear(
-                    mean, of_mean + of_last * (width**2 - WIDTH_VARIANCE) / 100, bias
-                )
-            parts, weight = [mean, self.op("GlobalMaxPool", x)], np.hstack([of_mean, of_last])
+                return self.linear(mean, of_mean, bias)
+            parts, weight = [mean, self.op("GlobalMaxPool", x)], np.hstack([of_mean, of_maximum])
         else:
             mean = self.op("Div", self.op("ReduceSum", x, [2, 3]), self.area)
             widths = self.op("Sub", self.op("Sqrt", self.area), MEAN_WIDTH)

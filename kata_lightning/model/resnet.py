@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from kata_lightning.model.convolution import conv3x3
 from kata_lightning.model.heads import PolicyHead, ScoreBeliefHead, ValueHead, possible_scores
 from kata_lightning.model.layers import Boards, NormReLU, conv, dense, global_pool
 from kata_lightning.model.spec import (
@@ -61,11 +62,11 @@ class Block(nn.Module):
         if self.pooled:
             # Two convolutions: slicing channels, and the slices' gradients, cost far more.
             to_pool, regular = self.conv1.weight[: self.pooled], self.conv1.weight[self.pooled :]
-            pooled = global_pool(self.pool_norm(F.conv2d(x, to_pool, padding=1), boards), boards)
-            x = F.conv2d(x, regular, padding=1) + self.pool_bias(pooled)[:, :, None, None]
+            pooled = global_pool(self.pool_norm(conv3x3(x, to_pool), boards), boards)
+            x = conv3x3(x, regular) + self.pool_bias(pooled)[:, :, None, None]
         else:
-            x = self.conv1(x)
-        return trunk + self.conv2(self.norm2(x, boards))
+            x = conv3x3(x, self.conv1.weight)
+        return trunk + conv3x3(self.norm2(x, boards), self.conv2.weight)
 
 
 class KataNet(nn.Module):

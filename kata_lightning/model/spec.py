@@ -79,6 +79,16 @@ class Net:
         return scale, weights[f"{norm}.offset"] - weights[f"{norm}.mean"] * scale
 
 
+def fold_pooling(weight: np.ndarray, size: int, for_value: bool) -> tuple[np.ndarray, np.ndarray]:
+    """On one board size, a layer that reads a global pooling reads only means and maxima."""
+    of_mean, of_scaled, of_last = np.split(weight, 3, axis=1)
+    width = size - MEAN_WIDTH
+    of_mean = of_mean + of_scaled * width / 10
+    if for_value:
+        return of_mean + of_last * (width**2 - WIDTH_VARIANCE) / 100, 0 * of_last
+    return of_mean, of_last
+
+
 def play_shapes(spec: NetSpec) -> dict[str, tuple[int, ...]]:
     """The name and shape of every weight that play needs."""
     c, head, hidden = spec.channels, spec.head_channels, spec.value_channels

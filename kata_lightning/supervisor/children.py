@@ -18,8 +18,13 @@ from kata_lightning.run.lifeline import MAX_CRASHES, SUPERVISED, ending_of
 
 _STOP_PATIENCE_SECONDS = 60
 _RANK_VARIABLES = ("LOCAL_RANK", "RANK", "WORLD_SIZE", "GROUP_RANK")
-# Each process has one core, so thread pools would only spin.
-_ENVIRONMENT = {SUPERVISED: "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_ENVIRONMENT = {
+    SUPERVISED: "1",
+    "OMP_NUM_THREADS": "1",  # each process has one core, so a thread pool would only spin
+    # Or glibc returns every tensor to the system, and each step faults its pages in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
 
 
 def node_rank(config: TrainerConfig) -> int:

@@ -15,7 +15,7 @@ from selfplay.go.features import inputs_for
 from selfplay.go.game import Game
 from selfplay.go.sgf import write_sgf
 from selfplay.search.searcher import Result, Seat, Task
-from selfplay.search.settings import Settings, exploring_settings, quiet_settings
+from selfplay.search.settings import GUMBEL, Settings, exploring_settings, quiet_settings
 
 _SHORT_GAME = 0.25  # moves per point of the board; below it, the players gave up early
 
@@ -92,6 +92,8 @@ class SelfPlayer:
         doubt = variety.doubt(black_winrates, config.decided_winrate, config.decided_turns)
         visits = variety.reduced_visits(self.full.visits, self.fast.visits, doubt)
         makes_row = self.random.random() < variety.row_chance(config.decided_row_share, doubt)
+        if self.full.rule == GUMBEL:
+            temperature = 0.0  # its own noise picks the move
         return self.full._replace(visits=visits, move_temperature=temperature), makes_row
 
     def branch(self, game: Game, result: Result) -> Game | None:

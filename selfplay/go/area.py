@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, inlined, kernel, local, wide
 from selfplay.go.board import (
     MAX_AREA,
     NO_POINT,
@@ -15,7 +16,6 @@ from selfplay.go.board import (
 )
 from selfplay.go.coords import BLACK, EMPTY, WHITE
 from selfplay.go.rules import area_of
-from selfplay.jit import Record, kernel, local, wide
 
 # How firmly a point is held. A *claim* is one of these times the owner's colour.
 SCORED = 1  # any stone, or an empty region that one colour borders
@@ -112,7 +112,7 @@ def _find_regions(board: Record, colour: int, points: np.ndarray, starts: np.nda
     return regions
 
 
-@kernel
+@inlined
 def _find_vital_chains(
     board: Record, colour: int, suicide: bool, region: np.ndarray, heads: np.ndarray
 ) -> None:
@@ -146,7 +146,7 @@ def _discard_chains(
     return changed
 
 
-@kernel
+@inlined
 def _borders(board: Record, region: np.ndarray, chains: np.ndarray) -> bool:
     for point in region:
         for step in STEPS:
@@ -155,7 +155,7 @@ def _borders(board: Record, region: np.ndarray, chains: np.ndarray) -> bool:
     return False
 
 
-@kernel
+@inlined
 def _firmness(board: Record, colour: int, region: np.ndarray, exposed: bool) -> int:
     interior, invaded = 0, False
     for point in region:

@@ -5,9 +5,9 @@ Kernels name a location by its *point* on a walled grid, where neighbours are a 
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, inlined, kernel, wide
 from kata_lightning.model.spec import MAX_SIZE
 from selfplay.go.coords import BLACK, EMPTY
-from selfplay.jit import Record, kernel, wide
 
 WALL = 2
 STRIDE = MAX_SIZE + 1
@@ -36,12 +36,12 @@ POINT_OF = ((_rows + 1) * STRIDE + _columns + 1).astype(np.int16)  # [size, move
 _STONE_KEYS = np.random.default_rng(1).integers(2**64, size=(2, POINTS), dtype=np.uint64)
 
 
-@kernel
+@inlined
 def stone_key(point: int, colour: int) -> np.uint64:
     return _STONE_KEYS[0 if colour == BLACK else 1, point]
 
 
-@kernel
+@inlined
 def move_of(size: int, point: int) -> int:
     return (point // STRIDE - 1) * size + point % STRIDE - 1
 
@@ -55,12 +55,12 @@ def clear_board(board: Record, size: int) -> None:
         board.colour[POINT_OF[size, move]] = EMPTY
 
 
-@kernel
+@inlined
 def liberties(board: Record, point: int) -> int:
     return board.liberties[board.head[point]]
 
 
-@kernel
+@inlined
 def count_around(board: Record, point: int, colour: int) -> int:
     count = 0
     for step in STEPS:
@@ -68,7 +68,7 @@ def count_around(board: Record, point: int, colour: int) -> int:
     return count
 
 
-@kernel
+@inlined
 def touches(board: Record, point: int, head: int) -> bool:
     heads = board.head
     return (
@@ -79,7 +79,7 @@ def touches(board: Record, point: int, head: int) -> bool:
     )
 
 
-@kernel
+@inlined
 def chain_beside(board: Record, point: int, side: int) -> int:
     """The head of the chain on one side of a point, unless an earlier side has given it."""
     head = wide(board.head[point + STEPS[side]])
@@ -89,7 +89,7 @@ def chain_beside(board: Record, point: int, side: int) -> int:
     return head
 
 
-@kernel
+@inlined
 def is_suicide(board: Record, point: int, colour: int) -> bool:
     for step in STEPS:
         neighbour = board.colour[point + step]
@@ -100,15 +100,16 @@ def is_suicide(board: Record, point: int, colour: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def key_after(board: Record, point: int, colour: int) -> np.uint64:
     """The hash that `place` would leave."""
     suicide = is_suicide(board, point, colour)
     key = board.key if suicide else board.key ^ stone_key(point, colour)
     loser = colour if suicide else -colour
     for side in range(4):
-        head = chain_beside(board, point, side)
-        if board.colour[head] == loser and board.liberties[head] == 1:
+        head = wide(board.head[point + STEPS[side]])
+        dies = (board.colour[head] == loser) & (board.liberties[head] == 1)
+        if dies and chain_beside(board, point, side) == head:
             stone = head
             for _ in range(board.stones[head]):
                 key ^= stone_key(stone, loser)
@@ -140,7 +141,7 @@ def place(board: Record, point: int, colour: int) -> None:
         _remove_chain(board, point)
 
 
-@kernel
+@inlined
 def _change_liberties_around(board: Record, point: int, change: int) -> None:
     for side in range(4):
         head = chain_beside(board, point, side)

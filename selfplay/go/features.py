@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, kernel, local
 from kata_lightning.model.spec import HISTORY_LENGTH, KOMI_SCALE, Global, NetSpec, Plane
 from selfplay.go.area import ENCLOSED, SCORED, find_claims
 from selfplay.go.board import MAX_AREA, POINT_OF, liberties
-from selfplay.go.coords import EMPTY, WHITE
+from selfplay.go.coords import WHITE
 from selfplay.go.rules import KO_BAN, POSITIONAL, SIMPLE, area_of
-from selfplay.jit import Record, kernel, local
 
 # Which inputs a net expects.
 PAPER_INPUTS = 0
@@ -92,10 +92,10 @@ def _add_go_planes(position: Record, ladders: np.ndarray, firm: int, planes: np.
     find_claims(position, claims)
     for move in range(area_of(position)):
         point, own_claim = POINT_OF[board.size, move], claims[move] * position.to_move
-        if board.colour[point] != EMPTY and liberties(board, point) <= 3:
-            planes[move] |= 1 << (Plane.LIBERTIES.value + liberties(board, point) - 1)
+        count = min(liberties(board, point), 4)  # 0 on an empty point
         planes[move] |= (
-            ladders[move] << Plane.LADDERS.value
+            (1 << count >> 1 & 0b111) << Plane.LIBERTIES.value
+            | ladders[move] << Plane.LADDERS.value
             | (own_claim >= firm) << Plane.OWN_AREA.value
             | (own_claim <= -firm) << Plane.OPPONENT_AREA.value
         )

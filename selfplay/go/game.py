@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, copy_items, kernel, local, wide
 from kata_lightning.model.spec import GLOBALS, MAX_SIZE, MIN_SIZE, PLANES
 from selfplay.go import area, rules
 from selfplay.go.board import MAX_AREA, MAX_MOVES, POINT_OF, clear_board, place
 from selfplay.go.coords import BLACK, COLUMNS, EMPTY, WHITE, to_vertex
 from selfplay.go.features import PAPER_INPUTS, write_globals, write_planes
 from selfplay.go.ladders import add_earlier_marks, mark_ladders, new_stack
-from selfplay.jit import Record, copy_items, kernel, local, wide
 
 KO_RULES = {
     "simple": rules.SIMPLE,

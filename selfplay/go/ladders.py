@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, copy_record, inlined, kernel, local, wide
 from selfplay.go.board import (
     BOARD,
     MAX_AREA,
@@ -17,7 +18,6 @@ from selfplay.go.board import (
 )
 from selfplay.go.coords import EMPTY
 from selfplay.go.rules import area_of
-from selfplay.jit import Record, copy_record, kernel, local, wide
 
 # Each point's marks, in the order of the net's four ladder planes.
 CAUGHT, CAUGHT_1_AGO, CAUGHT_2_AGO, CATCHES = 1, 2, 4, 8
@@ -73,7 +73,10 @@ def add_earlier_marks(marks: np.ndarray, turn_before: np.ndarray, area: int) -> 
 def _attack(position: Record, stack: np.ndarray, head: int, marks: np.ndarray) -> bool:
     board, attacker = position.board, -position.board.colour[head]
     caught = False
-    for point in _first_liberties(board, head):
+    first, second = _first_liberties(board, head)
+    for point, other in ((first, second), (second, first)):
+        if _gives_three_liberties(board, other, -attacker, point):
+            continue
         if _can_play(board, point, attacker):
             copy_record(stack[0].board, board)
             place(stack[0].board, point, attacker)
@@ -127,9 +130,14 @@ def _open_defence(frame: Record, target: int) -> int:
     board = frame.board
     if liberties(board, target) >= 2 or board.ko != NO_POINT:
         return _ESCAPED
+    extension = _first_liberties(board, target)[0]
+    if _gives_three_liberties(board, extension, wide(board.colour[target]), NO_POINT):
+        return _ESCAPED
     frame.tried = 0
     frame.count = _list_captures(board, target, frame.choices[:-1])
-    frame.choices[frame.count] = _first_liberties(board, target)[0]
+    if frame.count == 0 and _is_dead_end(board, extension, target):
+        return _CAPTURED
+    frame.choices[frame.count] = extension
     frame.count += 1
     return _OPEN
 
@@ -153,6 +161,30 @@ def _open_attack(frame: Record, spare: Record, target: int) -> int:
         if count_around(board, first, EMPTY) >= 3:
             frame.count = 1
     return _OPEN
+
+
+@inlined
+def _gives_three_liberties(board: Record, point: int, colour: int, taken: int) -> bool:
+    """Spares playing out a plain escape. `taken` is a point that the attacker fills first."""
+    empty, joins_strong_chain = 0, False
+    for step in STEPS:
+        neighbour = board.colour[point + step]
+        empty += (neighbour == EMPTY) & (point + step != taken)
+        strong = liberties(board, point + step) >= 4 + (taken != NO_POINT)
+        joins_strong_chain |= (neighbour == colour) & strong
+    return empty >= 3 or joins_strong_chain
+
+
+@inlined
+def _is_dead_end(board: Record, point: int, target: int) -> bool:
+    """Spares playing out an extension that joins nothing, takes nothing and stays in atari."""
+    for step in STEPS:
+        head = board.head[point + step]
+        if head not in (NO_POINT, board.head[target]) and (
+            board.colour[head] == board.colour[target] or board.liberties[head] == 1
+        ):
+            return False
+    return count_around(board, point, EMPTY) <= 1
 
 
 @kernel

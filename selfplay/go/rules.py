@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, copy_record, inlined, kernel, wide
 from selfplay.go.board import (
     BOARD,
     MAX_AREA,
@@ -13,7 +14,6 @@ from selfplay.go.board import (
     place,
 )
 from selfplay.go.coords import EMPTY, WHITE
-from selfplay.jit import Record, copy_record, kernel, wide
 
 SIMPLE, POSITIONAL, SITUATIONAL = 0, 1, 2
 LEGAL, OCCUPIED, SUICIDE, KO_BAN = 0, 1, 2, 3
@@ -39,7 +39,7 @@ POSITION = np.dtype(
 )
 
 
-@kernel
+@inlined
 def area_of(position: Record) -> int:
     """The number of points, which is also the pass move."""
     return position.board.size * position.board.size
@@ -79,7 +79,7 @@ def rewind(position: Record, board: Record, turn: int) -> None:
         position.to_move = position.movers[position.turn]
 
 
-@kernel
+@inlined
 def judge(position: Record, move: int) -> int:
     """LEGAL, or why the player to move may not play there."""
     if move == area_of(position):
@@ -106,7 +106,7 @@ def judge_all(position: Record, verdicts: np.ndarray) -> None:
         verdicts[move] = judge(position, move)
 
 
-@kernel
+@inlined
 def passed(position: Record, turns_ago: int) -> bool:
     turn = position.turn - turns_ago
     return turn >= 0 and position.moves[turn] == area_of(position)
@@ -118,26 +118,26 @@ def is_over(position: Record) -> bool:
     return turn >= 2 and position.moves[turn - 1] == position.moves[turn - 2] == area_of(position)
 
 
-@kernel
+@inlined
 def _superko_key(position: Record, stones: np.uint64, to_move: int) -> np.uint64:
     if position.ko_rule == SITUATIONAL and to_move == WHITE:
         return stones ^ _WHITE_TO_MOVE
     return stones
 
 
-@kernel
+@inlined
 def _bucket(key: np.uint64) -> np.uint64:
     return key % np.uint64(_BUCKETS)
 
 
-@kernel
+@inlined
 def _remember(position: Record) -> None:
     key = _superko_key(position, position.board.key, position.to_move)
     position.keys[position.turn] = key
     position.buckets[_bucket(key)] += 1
 
 
-@kernel
+@inlined
 def _has_occurred(position: Record, key: np.uint64) -> bool:
     if position.buckets[_bucket(key)] > 0:
         for turn in range(position.turn + 1):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, kernel
 from selfplay.go.rules import KO_BAN, area_of, passed
-from selfplay.jit import Record, kernel
 
 
 class Cache(NamedTuple):

@@ -1,11 +1,17 @@
 """The evaluator of a process that runs its own nets: random at first, then the best at hand."""
 
 import importlib.util
+import math
+import timeit
+from collections.abc import Sequence
+from functools import partial
 
+import llvmlite.binding
 import numpy as np
 
 from kata_lightning.model.spec import SCORE_SCALE
 from selfplay.inference.batch import Batch, Evaluator, NetSource
+from selfplay.inference.numba import NumbaEvaluator
 from selfplay.inference.sources import NoNet
 
 
@@ -42,11 +48,17 @@ class LocalEvaluator(Evaluator):
     ) -> None:
         super().__init__(batch)
         self._random = RandomEvaluator(batch, seed)
-        self._for_nets = _net_evaluator(batch, backend, device, precision)
+        self._backends = _backends(backend, device, precision)
+        self._new = partial(new_evaluator, batch=batch, device=device, precision=precision)
+        self._for_nets: Evaluator | None = None
         self._active: Evaluator = self._random
 
     def load(self, source: NetSource) -> None:
-        self._active = self._random if isinstance(source, NoNet) else self._for_nets
+        if isinstance(source, NoNet):
+            self._active = self._random
+        else:
+            self._for_nets = self._for_nets or quickest([*map(self._new, self._backends)], source)
+            self._active = self._for_nets
         self._active.load(source)
 
     def submit(self, count: int) -> None:
@@ -56,12 +68,41 @@ class LocalEvaluator(Evaluator):
         self._active.wait()
 
 
-def _net_evaluator(batch: Batch, backend: str, device: str, precision: str) -> Evaluator:
-    # Imported here: each takes a second or more, and a process needs only one.
-    if backend != "torch" and device == "cpu" and importlib.util.find_spec("openvino"):
+def new_evaluator(
+    backend: str, batch: Batch, device: str = "cpu", precision: str = "auto"
+) -> Evaluator:
+    # Imported here: two of them take a second or more, and most processes need neither.
+    if backend == "torch":
+        from selfplay.inference.torch import TorchEvaluator
+
+        return TorchEvaluator(batch, device, precision)
+    if backend == "openvino":
         from selfplay.inference.openvino import OpenVinoEvaluator
 
         return OpenVinoEvaluator(batch, precision)
-    from selfplay.inference.torch import TorchEvaluator
+    return NumbaEvaluator(batch)
 
-    return TorchEvaluator(batch, device, precision)
+
+def quickest(evaluators: Sequence[Evaluator], source: NetSource) -> Evaluator:
+    """Times them on full batches of empty boards, which overwrites their batch."""
+    if len(evaluators) == 1:
+        return evaluators[0]
+
+    def seconds(evaluator: Evaluator) -> float:
+        batch = evaluator.batch
+        batch.size[:], batch.planes[:], batch.globals[:] = math.isqrt(batch.planes.shape[1]), 1, 0
+        evaluator.load(source)
+        return min(timeit.repeat(lambda: evaluator.submit(len(batch.size)), number=1, repeat=3))
+
+    return min(evaluators, key=seconds)
+
+
+def _backends(backend: str, device: str, precision: str) -> list[str]:
+    """In fp32 our kernels do a third of the multiplications. In bf16, OpenVINO may still win."""
+    if device != "cpu":
+        return ["torch"]
+    if backend != "auto":
+        return [backend]
+    features = llvmlite.binding.get_host_cpu_features()
+    has_bf16 = precision != "fp32" and any(on and "bf16" in name for name, on in features.items())
+    return ["numba", "openvino"] if has_bf16 and importlib.util.find_spec("openvino") else ["numba"]

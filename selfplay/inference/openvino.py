@@ -1,4 +1,4 @@
-"""The CPU evaluator: OpenVINO on one thread, with one unpadded model for each board size."""
+"""The evaluator for CPUs with bf16: OpenVINO on one thread, with one unpadded model for each board size."""
 
 import sys
 from functools import cache
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from kata_lightning.kernels.jit import kernel
 from kata_lightning.model.graph import to_onnx
 from kata_lightning.model.spec import PLANES
 from selfplay.inference.batch import OUTPUTS, Batch, Evaluator, NetSource, outputs_are_finite
-from selfplay.jit import kernel
 
 # Importing OpenVINO sends a usage event, unless its telemetry package cannot be imported.
 sys.modules["openvino_telemetry"] = None  # type: ignore[assignment]

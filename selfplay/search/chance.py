@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from kata_lightning.kernels.jit import kernel
 from selfplay.inference.cache import scramble
-from selfplay.jit import kernel
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import math
 
+from kata_lightning.kernels.jit import Record, kernel
 from selfplay.go.rules import area_of
-from selfplay.jit import Record, kernel
 from selfplay.search.endgame import move_utility
 from selfplay.search.tree import ILLEGAL, Forest, visits_of
 

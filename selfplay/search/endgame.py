@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, inlined, kernel, local, wide
 from selfplay.go.area import PASS_ALIVE, find_claims
 from selfplay.go.board import MAX_AREA, NO_POINT, POINT_OF, STEPS, count_around, move_of
 from selfplay.go.rules import area_of, passed
-from selfplay.jit import Record, kernel, local, wide
 from selfplay.search.tree import ILLEGAL, OWNED, Forest
 from selfplay.search.utility import score_utility
 
@@ -47,16 +47,21 @@ def _has_a_purpose(position: Record, claims: np.ndarray, move: int) -> bool:
     return joins and unsafe and claims[move] != PASS_ALIVE * colour
 
 
-@kernel
+@inlined
 def move_utility(forest: Forest, search: Record, parent: int, move: int) -> float:
     """A visited move's mean utility for its player, less any penalty."""
     child = forest.nodes[forest.child[parent, move]]
     utility = -child.utility_sum / child.visits
     if parent != search.root or search.penalty[move] == 0:
         return utility
+    return utility + _penalty_in_utility(forest.utility_table, search, child, move)
+
+
+@kernel
+def _penalty_in_utility(table: np.ndarray, search: Record, child: Record, move: int) -> float:
     score, size = -child.score_sum / child.visits, wide(search.position.board.size)
     stdev = max(0.0, child.score_square_sum / child.visits - score**2) ** 0.5
     lead = score - search.centre
-    before = score_utility(forest.utility_table, lead, stdev, size)
-    after = score_utility(forest.utility_table, lead - search.penalty[move], stdev, size)
-    return utility + search.settings.score_weight * (after - before)
+    before = score_utility(table, lead, stdev, size)
+    after = score_utility(table, lead - search.penalty[move], stdev, size)
+    return search.settings.score_weight * (after - before)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, kernel, local
 from selfplay.go.board import MAX_MOVES
 from selfplay.go.rules import area_of
-from selfplay.jit import Record, kernel, local
 from selfplay.search.chance import gumbel
 from selfplay.search.endgame import move_utility
 from selfplay.search.tree import ILLEGAL, Forest, visits_of
@@ -46,7 +46,7 @@ def improved_policy(forest: Forest, search: Record, index: int, policy: np.ndarr
         policy[move] = max(0.0, priors[move]) * boost
         total += policy[move]
     for move in range(moves):
-        policy[move] /= total
+        policy[move] *= 1 / total
 
 
 @kernel
@@ -77,7 +77,7 @@ def select(forest: Forest, search: Record, index: int) -> int:
 
     best, best_lag = 0, -math.inf  # the move whose share of visits lags most
     for move in range(area_of(search.position) + 1):
-        lag = policy[move] - visits_of(forest, index, move) / (1 + total)
+        lag = policy[move] - visits_of(forest, index, move) * (1 / (1 + total))
         if priors[move] != ILLEGAL and lag > best_lag:
             best, best_lag = move, lag
     return best

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kata_lightning.data.symmetry import source_moves
+from kata_lightning.kernels.jit import Record, copy_items, kernel, local, wide
 from selfplay.go import rules
 from selfplay.go.area import white_lead
 from selfplay.go.board import MAX_AREA, MAX_MOVES
@@ -14,7 +15,6 @@ from selfplay.go.features import PLAIN_INPUTS, write_globals, write_planes
 from selfplay.go.ladders import CATCHES, CAUGHT, add_earlier_marks, mark_ladders, new_stack
 from selfplay.inference.batch import Batch
 from selfplay.inference.cache import Cache, cache_key, slot_of
-from selfplay.jit import Record, copy_items, kernel, local, wide
 from selfplay.search import root
 from selfplay.search.chance import uniform
 from selfplay.search.tree import (
@@ -178,7 +178,7 @@ def _legal_softmax(
             total += prior[source[i]]
     for move in range(len(source)):
         if prior[move] != ILLEGAL:
-            prior[move] /= total
+            prior[move] *= 1 / total
 
 
 @kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, kernel, local
 from selfplay.go.board import MAX_MOVES
 from selfplay.go.rules import area_of
-from selfplay.jit import Record, kernel, local
 from selfplay.search.chance import gamma, sample
 from selfplay.search.endgame import move_utility
 from selfplay.search.tree import ILLEGAL, NO_NODE, Forest, visits_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, copy_record, kernel, wide
 from selfplay.go.rules import area_of
-from selfplay.jit import Record, copy_record, kernel, wide
 from selfplay.search import gumbel, puct
 from selfplay.search.confidence import safest_move
 from selfplay.search.endgame import apply_endgame_aids

@@ -103,6 +103,7 @@ class Seat:
     def __init__(self, searcher: Searcher, index: int) -> None:
         self.searcher, self.index = searcher, index
         self.record = searcher.searches[index]
+        self._settings: Settings | None = None
 
     def search(self, game: Game, settings: Settings) -> Task[Result]:
         searcher, record, moves = self.searcher, self.record, game.pass_move + 1
@@ -112,7 +113,8 @@ class Seat:
             settings = settings._replace(score_weight=0.0)
         if settings.leaves > searcher.leaves_per_seat:
             settings = settings._replace(leaves=searcher.leaves_per_seat)
-        record["settings"] = tuple(settings)
+        if settings != self._settings:
+            record["settings"] = self._settings = settings
         begin(searcher.forest, searcher.searches, self.index, game.position)
         yield self
         return Result(

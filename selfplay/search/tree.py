@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kata_lightning.kernels.jit import Record, copy_items, copy_record, inlined, kernel, wide
 from selfplay.go.board import BOARD, MAX_MOVES
 from selfplay.go.rules import POSITION, area_of
-from selfplay.jit import Record, copy_items, copy_record, kernel, wide
 from selfplay.search.settings import SETTINGS
 from selfplay.search.utility import score_utility, utility_table
 
@@ -108,7 +108,7 @@ def add_node(forest: Forest, search: Record, parent: int, move: int) -> int:
     return index
 
 
-@kernel
+@inlined
 def visits_of(forest: Forest, parent: int, move: int) -> int:
     child = forest.child[parent, move]
     return 0 if child == NO_NODE else forest.nodes[child].visits

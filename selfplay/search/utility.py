@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from selfplay.jit import kernel
+from kata_lightning.kernels.jit import kernel
 
 _MEANS, _STDEVS, _QUANTILES = 128, 48, 256
 

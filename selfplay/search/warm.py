@@ -4,15 +4,16 @@ from pathlib import Path
 
 import llvmlite.binding
 import numba
+import numpy as np
 
 from kata_lightning.config.check import paper_search
-from kata_lightning.model.spec import NetSpec
+from kata_lightning.kernels.jit import cache_folder
+from kata_lightning.model.spec import Net, NetSpec, play_shapes
 from selfplay.go.game import Game
 from selfplay.inference.batch import new_batch
 from selfplay.inference.cache import new_cache
-from selfplay.inference.local import RandomEvaluator
-from selfplay.inference.sources import NoNet
-from selfplay.jit import cache_folder
+from selfplay.inference.numba import NumbaEvaluator
+from selfplay.inference.sources import NetInMemory
 from selfplay.search.searcher import Scheduler, Searcher
 from selfplay.search.settings import quiet_settings
 
@@ -28,9 +29,10 @@ def is_warm() -> bool:
 
 
 def compile_kernels() -> None:
-    game = Game(size=3)
-    searcher = Searcher(RandomEvaluator(new_batch(1, game.size)), new_cache(0, game.size), 1, 2)
-    searcher.use(NoNet(NetSpec("none", 0, 0, 0, 0, 0, ())))
+    game, spec = Game(size=3), NetSpec("blank", 1, 1, 0, 1, 1, ())
+    blank = {name: np.zeros(shape, np.float32) for name, shape in play_shapes(spec).items()}
+    searcher = Searcher(NumbaEvaluator(new_batch(1, game.size)), new_cache(0, game.size), 1, 2)
+    searcher.use(NetInMemory(spec.name, Net(spec, blank)))
     search = searcher.seats[0].search(game, quiet_settings(paper_search(), visits=2))
     game.play(Scheduler([searcher]).run(search).move)
     _ = game.is_over, game.is_settled, game.white_lead(), game.ownership()

@@ -24,8 +24,9 @@ Record = (
     Any  # one element of a structured array: `record.field` in kernels, `record["field"]` outside
 )
 
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from ((?:selfplay|kata_lightning)[\w.]*) import (\w*)", re.MULTILINE)
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -33,10 +34,16 @@ def kernel(function: Function) -> Function:
     settings: Any = numba.config
     before, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder(function.__module__))
     try:
-        options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         settings.CACHE_DIR = before
+
+
+def inlined(function: Function) -> Function:
+    """A small hot helper that becomes part of each kernel that calls it. Python cannot call it."""
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
 
 
 @cache
@@ -109,7 +116,7 @@ local: Callable[[int, Any], Any] = cast(Any, _local)
 wide: Callable[[Any], int] = cast(Any, np.int64)
 
 
-@kernel
+@inlined
 def copy_items(target: Any, source: Any, count: int) -> None:
     """`target[:count] = source[:count]`, which Numba would do through a temporary array."""
     for index in range(count):
