@@ -180,9 +180,9 @@ def _is_dead_end(board: Record, point: int, target: int) -> bool:
     """Spares playing out an extension that joins nothing, takes nothing and stays in atari."""
     for step in STEPS:
         head = board.head[point + step]
-        if head not in (NO_POINT, board.head[target]) and (
-            board.colour[head] == board.colour[target] or board.liberties[head] == 1
-        ):
+        if head == NO_POINT or head == board.head[target]:
+            continue
+        if board.colour[head] == board.colour[target] or board.liberties[head] == 1:
             return False
     return count_around(board, point, EMPTY) <= 1
 
