@@ -33,3 +33,9 @@ averaging:
   snapshot_samples: 250_000
   decay: 0.75
   snapshots_per_candidate: 4
+
+study:  # for `kata ablate`
+  cost: 2.5e+9  # of each job, unless max_cost is given
+  nets: 8  # rated from each job
+  games_per_net: 100
+  visits: 1600

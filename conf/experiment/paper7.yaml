@@ -29,3 +29,8 @@ gating:
   games: 40
   visits: 16
   komi: 9
+study:
+  cost: 1500
+  nets: 5
+  games_per_net: 40
+  visits: 16

@@ -32,3 +32,8 @@ farm:
   workers: 2
   games: 16
   cache_mb: 4
+study:
+  cost: 0.5
+  nets: 3
+  games_per_net: 8
+  visits: 8

@@ -1,6 +1,7 @@
 """From plain values to a `Config`, or to one line that names the key at fault."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,30 @@ def read_choice(group: str, name: str, key: str | None = None) -> dict[str, Any]
     return yaml.safe_load((CONF / group / f"{name}.yaml").read_text("utf-8"))
 
 
-def paper_search() -> SearchConfig:
+@cache
+def read_search(name: str = "paper") -> SearchConfig:
     """For commands that play without a run's config."""
-    return SearchConfig(**read_choice("search", "paper"))
+    values = read_choice("search", "paper") | read_choice("search", name)
+    values.pop("defaults", None)
+    return SearchConfig(**values)
+
+
+def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+    """Gives a run from an earlier release the paper's value for each key added since."""
+    merged = dict(stored)
+    for key, value in _paper_values().items():
+        known = stored.get(key, value)
+        merged[key] = value | known if isinstance(value, dict) and isinstance(known, dict) else known
+    return merged
+
+
+@cache
+def _paper_values() -> dict[str, Any]:
+    values = yaml.safe_load((CONF / "config.yaml").read_text("utf-8"))
+    groups = (entry for entry in values.pop("defaults") if isinstance(entry, dict))
+    for group, name in (item for entry in groups for item in entry.items()):
+        values[group] = name if group in ("experiment", "ablation") else read_choice(group, name)
+    return values
 
 
 def to_config(values: Any) -> Config:
@@ -38,6 +60,8 @@ def to_config(values: Any) -> Config:
         key = ".".join(part for part in first["loc"] if isinstance(part, str))
         if first["type"] == "unexpected_keyword_argument":
             raise UserError(f"unknown key {key}") from None
+        if first["type"] == "missing":
+            raise UserError(f"the key {key} is missing") from None
         reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         raise UserError(f"{key}={first['input']!s:.60} is not valid: {reason}") from None
     if fault := next(_conflicts(config), None):

@@ -46,15 +46,14 @@ def check_devices(config: Config) -> None:
     if farm.backend == "ray" and not importlib.util.find_spec("ray"):
         raise UserError("farm.backend=ray needs Ray: pip install '.[ray]' in the checkout")
     for device in farm.devices if farm.backend == "local" else []:
-        if device != "cpu" and not _torch_has(device):
-            raise UserError(f"farm.devices names {device}, which this machine does not have")
+        check_device(device, "farm.devices")
 
 
-def _torch_has(device: str) -> bool:
-    import torch
+def check_device(device: str, key: str) -> None:
+    if device != "cpu":
+        import torch
 
-    try:
-        torch.zeros(1, device=device).cpu()
-    except (RuntimeError, AssertionError, ImportError):
-        return False
-    return True
+        try:
+            torch.zeros(1, device=device).cpu()
+        except (RuntimeError, AssertionError, ImportError):
+            raise UserError(f"{key} names {device}, which this machine does not have") from None

@@ -194,6 +194,14 @@ class FarmConfig:
 
 
 @dataclass(frozen=True, config=STRICT)
+class StudyConfig:
+    cost: Positive
+    nets: Annotated[int, Field(ge=2)]
+    games_per_net: Count
+    visits: Visits
+
+
+@dataclass(frozen=True, config=STRICT)
 class Config:
     experiment: str
     ablation: str
@@ -213,6 +221,7 @@ class Config:
     selfplay: SelfPlayConfig
     gating: GatingConfig
     farm: FarmConfig
+    study: StudyConfig
 
     @property
     def frame(self) -> int:

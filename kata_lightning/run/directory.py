@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kata_lightning.config.check import to_config
+from kata_lightning.config.check import to_config, with_defaults
 from kata_lightning.config.schema import Config
 from kata_lightning.errors import UserError, one_line
 from kata_lightning.run.atomic import UNFINISHED, check_format, read_json, write_json
@@ -73,7 +73,7 @@ class Run:
         values = read_json(self.config_file)
         if not isinstance(values, dict):
             raise UserError(f"{self.config_file} is missing or damaged")
-        return to_config(values | {"run_dir": str(self.path)})
+        return to_config(with_defaults(values) | {"run_dir": str(self.path)})
 
     def identity(self) -> str:
         """Stays the same when the folder is moved."""

@@ -42,3 +42,15 @@ def from_sgf(point: str, size: int) -> int:
 def result_text(white_lead: float) -> str:
     """As SGF and GTP write it: `W+7.5`, `B+2` or `0`."""
     return f"{'W' if white_lead > 0 else 'B'}+{abs(white_lead):g}" if white_lead else "0"
+
+
+def handicap_points(size: int, count: int) -> list[int]:
+    """GTP's fixed placement."""
+    if not 2 <= count <= (0 if size < 7 else 9 if size % 2 and size > 7 else 4):
+        raise ValueError("invalid number of stones")
+    near = 3 if size >= 12 else 2
+    middle, far = size // 2, size - 1 - near
+    ring = [(far, near), (near, far), (near, near), (far, far)]
+    ring += [(middle, near), (middle, far), (far, middle), (near, middle)]
+    points = [*ring[: count - 1], (middle, middle)] if count > 4 and count % 2 else ring[:count]
+    return [row * size + column for row, column in points]

@@ -13,7 +13,7 @@ from selfplay.go import area, rules
 from selfplay.go.board import MAX_AREA, MAX_MOVES, POINT_OF, clear_board, place
 from selfplay.go.coords import BLACK, COLUMNS, EMPTY, WHITE, to_vertex
 from selfplay.go.features import PAPER_INPUTS, write_globals, write_planes
-from selfplay.go.ladders import add_earlier_marks, mark_ladders, new_stack
+from selfplay.go.ladders import CATCHES, add_earlier_marks, mark_ladders, new_stack
 
 KO_RULES = {
     "simple": rules.SIMPLE,
@@ -62,7 +62,7 @@ class Game:
         self.setup_stones, self.first_to_move = stones, to_move
 
     def play(self, move: int, colour: int | None = None, lenient: bool = False) -> None:
-        """Raises ValueError if illegal. `lenient` lets a record break ko and suicide rules."""
+        """Raises ValueError if illegal. `lenient` allows the long cycles that superko bans."""
         if not isinstance(move, int | np.integer) or not 0 <= move <= self.pass_move:
             raise ValueError(f"move {move} is off the {self.size}x{self.size} board")
         if self.turn >= MAX_GAME_TURNS:
@@ -84,6 +84,14 @@ class Game:
     @property
     def to_move(self) -> int:
         return int(self.position["to_move"])
+
+    @to_move.setter
+    def to_move(self, colour: int) -> None:
+        if colour != self.to_move:
+            self.position["to_move"] = colour
+            marks = np.zeros(MAX_AREA, np.uint8)  # which moves catch a ladder depends on who plays
+            mark_ladders(self.position, _ladder_stack(), marks)
+            self.position["ladders"] = self.position["ladders"] & ~np.uint8(CATCHES) | marks
 
     @property
     def turn(self) -> int:
@@ -143,9 +151,15 @@ class Game:
 
     def at_turn(self, turn: int) -> "Game":
         """A copy of the game as it stood after so many moves."""
-        game = self.copy()
-        _set_up(game.position, self.size, self.setup_stones, self.first_to_move, _ladder_stack())
-        for colour, move in self.history[:turn]:
+        return self._replay_in(self.copy(), turn)
+
+    def under_rules(self, ko: str, suicide: bool) -> "Game":
+        return self._replay_in(Game(self.size, self.komi, ko, suicide), self.turn)
+
+    def _replay_in(self, game: "Game", turns: int) -> "Game":
+        black, white = (np.flatnonzero(self.setup_stones == colour) for colour in (BLACK, WHITE))
+        game.set_up(black, white, self.first_to_move)
+        for colour, move in self.history[:turns]:
             game.play(move, colour, lenient=True)
         return game
 
@@ -177,7 +191,13 @@ def _set_up(
 def _play(position: Record, move: int, colour: int, lenient: bool, stack: np.ndarray) -> int:
     expected, position.to_move = position.to_move, colour
     verdict = rules.judge(position, move)
-    if verdict == rules.OCCUPIED or (verdict != rules.LEGAL and not lenient):
+    if (
+        lenient
+        and verdict == rules.KO_BAN
+        and POINT_OF[position.board.size, move] != position.board.ko
+    ):
+        verdict = rules.LEGAL
+    if verdict != rules.LEGAL:
         position.to_move = expected
         return verdict
     before = local(MAX_AREA, np.uint8)

@@ -36,6 +36,7 @@ _LEAF = np.dtype(
     [("seat", np.int64), ("node", np.int64), ("symmetry", np.int64), ("key", np.uint64)]
 )
 _TALLY = np.dtype([(name, np.int64) for name in ("leaves", "hits", "net_serial", "inputs")])
+_PLAYOUTS_PER_CALL = 1000  # playouts that need no net must not keep a caller from its clock
 _SMALLEST_PRIOR = 1e-30
 
 
@@ -58,7 +59,9 @@ def gather(forest: Forest, searches: np.ndarray, cache: Cache, queue: Queue, bat
     for seat in range(len(searches)):
         search = searches[seat]
         top = forest.nodes[search.root]
-        while search.state in (STARTING, RUNNING) and top.in_flight < search.settings.leaves:
+        for _ in range(_PLAYOUTS_PER_CALL):
+            if search.state not in (STARTING, RUNNING) or top.in_flight >= search.settings.leaves:
+                break
             if search.state == STARTING and top.state == EXPANDED:
                 root.prepare(forest, search)
             if top.visits + top.in_flight >= search.settings.visits or search.end == search.limit:

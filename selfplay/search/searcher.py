@@ -5,7 +5,7 @@ A `Scheduler` keeps many of them in flight, so Python runs once a move and once 
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -125,6 +125,10 @@ class Seat:
             score=float(record["score"]),
         )
 
+    def hurry(self) -> None:
+        """Ends the search as soon as its leaves are back."""
+        self.record["settings"]["visits"], self._settings = 1, None
+
 
 class Scheduler:
     """Runs tasks whose seats belong to these searchers."""
@@ -146,12 +150,19 @@ class Scheduler:
                     self.start(self.waiting.pop(seat))
             searcher.submit()
 
+    def finish(self, tasks: Iterable[Task[object]]) -> None:
+        """Runs these tasks side by side, until all have ended."""
+        for task in tasks:
+            self.start(task)
+        while self.waiting:
+            self.step()
+
     def abandon(self) -> None:
         self.waiting.clear()
         for searcher in self.searchers:
             searcher.abandon()
 
-    def run(self, task: Task[T]) -> T:
+    def run(self, task: Task[T], each_step: Callable[[], None] = lambda: None) -> T:
         """Runs one task to its end."""
         results: list[T] = []
 
@@ -161,4 +172,5 @@ class Scheduler:
         self.start(keep_result())
         while not results:
             self.step()
+            each_step()
         return results[0]

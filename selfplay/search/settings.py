@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kata_lightning.config.check import read_search
 from kata_lightning.config.schema import SearchConfig, value_at
 from kata_lightning.data.symmetry import SYMMETRIES
 
@@ -47,6 +48,11 @@ def quiet_settings(config: SearchConfig, visits: int, samples: int = 0) -> Setti
         score_weight=value_at(config.score_weight, samples),
         endgame_aids=config.endgame_aids,
     )
+
+
+def match_settings(visits: int) -> Settings:
+    """For play outside a run."""
+    return quiet_settings(read_search("match"), visits)._replace(lower_bound=True)
 
 
 def exploring_settings(config: SearchConfig, visits: int, samples: int = 0) -> Settings:

@@ -6,7 +6,6 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from kata_lightning.config.check import paper_search
 from kata_lightning.kernels.jit import cache_folder
 from kata_lightning.model.spec import Net, NetSpec, play_shapes
 from selfplay.go.game import Game
@@ -15,7 +14,7 @@ from selfplay.inference.cache import new_cache
 from selfplay.inference.numba import NumbaEvaluator
 from selfplay.inference.sources import NetInMemory
 from selfplay.search.searcher import Scheduler, Searcher
-from selfplay.search.settings import quiet_settings
+from selfplay.search.settings import match_settings
 
 
 def _marker() -> Path:
@@ -33,7 +32,7 @@ def compile_kernels() -> None:
     blank = {name: np.zeros(shape, np.float32) for name, shape in play_shapes(spec).items()}
     searcher = Searcher(NumbaEvaluator(new_batch(1, game.size)), new_cache(0, game.size), 1, 2)
     searcher.use(NetInMemory(spec.name, Net(spec, blank)))
-    search = searcher.seats[0].search(game, quiet_settings(paper_search(), visits=2))
+    search = searcher.seats[0].search(game, match_settings(visits=2))
     game.play(Scheduler([searcher]).run(search).move)
     _ = game.is_over, game.is_settled, game.white_lead(), game.ownership()
     _ = game.legal_moves(), game.packed_features()
