@@ -22,8 +22,8 @@ COMMANDS = {
     "analyze": ("selfplay.engine.analyze", "review a game record"),
     "match": ("selfplay.arena.match", "play two nets or engines against each other"),
     "rate": ("selfplay.arena.rate", "give the nets of some runs Elo ratings"),
-    "report": ("selfplay.arena.report", "write a page about some runs"),
-    "ablate": ("selfplay.arena.ablate", "run the paper's ablation study"),
+    "report": ("selfplay.reports.report", "write a page about some runs"),
+    "ablate": ("selfplay.reports.ablate", "run the paper's ablation study"),
     "export": ("kata_lightning.export", "write a net for KataGo, or as ONNX"),
     "bench": ("selfplay.bench.command", "measure this machine's speeds"),
 }

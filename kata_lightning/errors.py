@@ -13,6 +13,10 @@ class UserError(Exception):
     """Bad input. The message is one line that names the cause."""
 
 
+def diverged(samples: int) -> UserError:
+    return UserError(f"the weights are not finite after {samples:,} samples: lower trainer.rate")
+
+
 def one_line(text: object) -> str:
     """Text from anywhere, made safe to print as a single line."""
     return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())

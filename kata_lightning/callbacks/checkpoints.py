@@ -10,7 +10,7 @@ import torch
 
 from kata_lightning.callbacks.averaging import WeightAveraging
 from kata_lightning.callbacks.growth import Growth
-from kata_lightning.errors import UserError
+from kata_lightning.errors import UserError, diverged
 from kata_lightning.run.atomic import check_format, write_file
 from kata_lightning.run.directory import Run
 
@@ -41,9 +41,7 @@ class Checkpoints(lightning.Callback):
 
     def save(self, module: Any) -> None:
         if not all(weight.isfinite().all() for weight in module.state_dict().values()):
-            raise UserError(
-                f"the weights are not finite after {module.samples:,} samples: lower trainer.rate"
-            )
+            raise diverged(module.samples)
         state = {"format": CHECKPOINT_FORMAT, "module": module.training_state()}
         buffer = io.BytesIO()
         torch.save(state | {name: part.state_dict() for name, part in self.parts.items()}, buffer)
@@ -53,7 +51,7 @@ class Checkpoints(lightning.Callback):
             path.unlink()
 
     def restore(self) -> dict[str, Any] | None:
-        """Restores the callbacks from the newest sound checkpoint, and returns the module's state."""
+        """Restores the callbacks from the newest sound one, and returns the module's state."""
         faults = {}
         for path in reversed(self.run.checkpoints()):
             try:
@@ -76,6 +74,6 @@ class Checkpoints(lightning.Callback):
         if faults:
             folder = next(iter(faults)).parent
             raise UserError(
-                f"every checkpoint in {folder} is damaged: empty it to retrain from the stored rows"
+                f"every checkpoint in {folder} is damaged: empty it to retrain on the stored rows"
             )
         return None

@@ -9,7 +9,8 @@ import lightning
 
 from kata_lightning.config.schema import Config
 from kata_lightning.data.window import window_size
-from kata_lightning.model.files import save_net
+from kata_lightning.errors import diverged
+from kata_lightning.model.files import find_fault, save_net
 from kata_lightning.model.spec import Net
 from kata_lightning.run.atomic import read_json
 from kata_lightning.run.directory import Run
@@ -43,6 +44,8 @@ class Gating(lightning.Callback):
         if self.ledger and samples <= self.ledger[-1].samples:
             return  # a resumed trainer is retracing its steps
         name = f"{net.spec.name}-s{samples:010d}"
+        if find_fault(net):
+            raise diverged(samples)
         save_net(net, self.run.net_path(name))
         totals = farm_totals(self.run)
         rows = sum(shard.rows for shard in self.run.shards() + self.run.pruned_shards())

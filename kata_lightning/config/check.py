@@ -39,7 +39,9 @@ def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     merged = dict(stored)
     for key, value in _paper_values().items():
         known = stored.get(key, value)
-        merged[key] = value | known if isinstance(value, dict) and isinstance(known, dict) else known
+        merged[key] = (
+            value | known if isinstance(value, dict) and isinstance(known, dict) else known
+        )
     return merged
 
 
@@ -73,7 +75,7 @@ def _conflicts(config: Config) -> Iterator[str]:
     trainer, shapes = config.trainer, [config.model, *config.growth.sizes]
     ranks = trainer.devices * trainer.num_nodes
     if trainer.batch_size % ranks or trainer.batch_size < 2 * ranks:
-        yield f"trainer.batch_size={trainer.batch_size} cannot be split over trainer.devices={ranks}"
+        yield f"trainer.batch_size={trainer.batch_size} cannot be split over {ranks} ranks"
     for shape in shapes:
         if shape.pool_channels >= shape.channels:
             yield f"model.pool_channels must be below model.channels={shape.channels}"
@@ -85,6 +87,8 @@ def _conflicts(config: Config) -> Iterator[str]:
         yield "selfplay.board_sizes names a size twice"
     if config.farm.devices and config.farm.server_batch < config.farm.games:
         yield f"farm.server_batch must be at least farm.games={config.farm.games}"
+    if config.farm.ray_address in ("local", ""):  # Ray would start a cluster of its own
+        yield "farm.ray_address must be auto or the address of a running cluster"
     if (config.farm.workers or len(config.farm.devices)) < len(config.farm.devices):
         yield "farm.workers must be at least the number of farm.devices"
 

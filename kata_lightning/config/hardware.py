@@ -40,9 +40,7 @@ def check_devices(config: Config) -> None:
     trainer, farm = config.trainer, config.farm
     wants_gpus = trainer.accelerator == "cuda" or (trainer.accelerator == "auto" and gpus())
     if wants_gpus and gpus() < trainer.devices:
-        raise UserError(
-            f"trainer.devices={trainer.devices} with trainer.accelerator={trainer.accelerator}, but there are {gpus()} GPUs"
-        )
+        raise UserError(f"trainer.devices={trainer.devices}, but there are {gpus()} GPUs")
     if farm.backend == "ray" and not importlib.util.find_spec("ray"):
         raise UserError("farm.backend=ray needs Ray: pip install '.[ray]' in the checkout")
     for device in farm.devices if farm.backend == "local" else []:

@@ -55,4 +55,5 @@ class Pacer:
         data = self.config.data
         if rows < data.min_rows:
             return f"waiting for rows: {self.run.path} has {rows:,} of the {data.min_rows:,} needed"
-        return f"waiting for rows: {samples:,} samples use up {rows:,} at {data.samples_per_row:g} each"
+        each = data.samples_per_row
+        return f"waiting for rows: {samples:,} samples use up {rows:,} at {each:g} each"

@@ -49,7 +49,7 @@ def new_workspace(size: int, channels: int) -> Workspace:
 def convolve(
     x: np.ndarray, weights: np.ndarray, depth: int, out: np.ndarray, add: bool, work: Workspace
 ) -> None:
-    """`weights` is [25, inputs, outputs]. Its first `depth` inputs read the last channels of `x`."""
+    """`weights` is [25, inputs, outputs]. Its first `depth` inputs read x's last channels."""
     width, stride = weights.shape[2], work.inputs.shape[2]
     for first in range(0, len(x), work.boards):
         tiles = _to_tiles(x[first : first + work.boards], x.shape[2] - depth, work)

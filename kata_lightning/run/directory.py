@@ -1,4 +1,4 @@
-"""The run directory's layout. No other module knows its paths; `docs/architecture.md` lists them."""
+"""The run directory. No other module knows its paths; `docs/architecture.md` lists them."""
 
 import itertools
 import os
@@ -84,6 +84,11 @@ class Run:
 
     def trainer_state(self) -> dict[str, Any]:
         return read_json(self.trainer_file, {}, expendable=True)
+
+    def metrics_files(self) -> list[Path]:
+        """The CSV logger starts a new one at each restart. Oldest first."""
+        files = self.metrics_folder.glob("csv/version_*/metrics.csv")
+        return sorted(files, key=lambda path: (len(path.parent.name), path))
 
     def log_file(self, process: str) -> Path:
         return self.path / "logs" / f"{process}.log"

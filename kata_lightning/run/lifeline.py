@@ -7,6 +7,13 @@ from collections.abc import Callable
 
 # Set for the supervisor's children, whose standard input is a pipe that it holds open.
 SUPERVISED = "KATA_SUPERVISED"
+# The environment of a child that computes on one core.
+ONE_CORE = {
+    "OMP_NUM_THREADS": "1",  # a thread pool would only spin
+    # Or glibc returns every tensor to the system, and each step faults its pages in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
 MAX_CRASHES = 8  # in a row, with no progress between them
 
 

@@ -14,17 +14,10 @@ from typing import IO
 
 from kata_lightning.config.schema import TrainerConfig
 from kata_lightning.errors import USER_ERROR_STATUS, UserError
-from kata_lightning.run.lifeline import MAX_CRASHES, SUPERVISED, ending_of
+from kata_lightning.run.lifeline import MAX_CRASHES, ONE_CORE, SUPERVISED, ending_of
 
 _STOP_PATIENCE_SECONDS = 60
 _RANK_VARIABLES = ("LOCAL_RANK", "RANK", "WORLD_SIZE", "GROUP_RANK")
-_ENVIRONMENT = {
-    SUPERVISED: "1",
-    "OMP_NUM_THREADS": "1",  # each process has one core, so a thread pool would only spin
-    # Or glibc returns every tensor to the system, and each step faults its pages in again.
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
-}
 
 
 def node_rank(config: TrainerConfig) -> int:
@@ -73,7 +66,7 @@ class Children:
         self.processes = [
             subprocess.Popen(
                 [sys.executable, "-P", "-m", *self.arguments],
-                env=inherited | _ENVIRONMENT | environment,
+                env=inherited | ONE_CORE | {SUPERVISED: "1"} | environment,
                 stdin=subprocess.PIPE,  # the lifeline
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,

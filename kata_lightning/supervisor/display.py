@@ -20,13 +20,13 @@ def _net_name(status: dict[str, Any]) -> str:
 def status_table(status: dict[str, Any]) -> Table:
     verdicts = Counter(candidate["status"] for candidate in status["candidates"])
     batches = ", ".join(f"{size:.0f} on {name}" for name, size in status["mean_batch"].items())
+    length = "lately {mean_game_length:.0f} moves, {short_game_share:.0%} short".format(**status)
+    speed = status["evaluations_per_second"]
     lines = {
         "Run": "{run}, {minutes:.1f} minutes".format(**status),
-        "Games": "{games:,}; lately {mean_game_length:.0f} moves, {short_game_share:.0%} short".format(
-            **status
-        ),
+        "Games": f"{status['games']:,}; {length}",
         "Rows": "{rows:,}; the window holds {window:,}".format(**status),
-        "Evaluations": "{evaluations:,}; {evaluations_per_second:,.0f} a second".format(**status),
+        "Evaluations": f"{status['evaluations']:,}" + (f"; {speed:,.0f} a second" if speed else ""),
         "Mean batch": batches,
         "Cost": "{cost:,.4g} b20c256 queries".format(**status),
         "Samples": "{samples_trained:,}; {samples_per_row:.1f} a row".format(**status),

@@ -35,7 +35,7 @@ class Player(Table):
         return self._thinker
 
     def clear_cache(self, words: list[str]) -> None:
-        self._thinker = None
+        self.thinker.forget()
 
     def genmove(self, words: list[str]) -> str:
         return self._move(colour_at(words, 0))

@@ -1,6 +1,6 @@
 """Searches every position of a game, and finds where it was lost."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from selfplay.go.coords import BLACK, LETTER, to_vertex
@@ -20,7 +20,7 @@ def review(
 ) -> list[dict[str, Any]]:
     """An entry per move. `winrate` and `score_lead` are Black's, after the move."""
     searcher = new_searcher(net, game.size, visits, _SEATS, device, seed=0)
-    settings, positions = match_settings(visits)._replace(reuse_tree=False), _positions(game)
+    settings, positions = match_settings(visits)._replace(reuse_tree=False), game.positions()
     views: dict[int, dict[str, Any]] = {}
 
     def for_black(colour: int, winrate: float, score: float) -> dict[str, float]:
@@ -57,15 +57,6 @@ def largest_mistakes(moves: list[dict[str, Any]]) -> list[int]:
 
     worst = sorted(moves, key=damage, reverse=True)[:_MISTAKES]
     return [move["number"] for move in worst if damage(move) >= _SMALLEST_MISTAKE]
-
-
-def _positions(game: Game) -> Iterator[Game]:
-    position = game.at_turn(0)
-    for colour, move in game.history:
-        position.to_move = colour
-        yield position.copy()
-        position.play(move, lenient=True)
-    yield position
 
 
 def _entry(number: int, colour: int, vertex: str, before: dict, after: dict) -> dict[str, Any]:

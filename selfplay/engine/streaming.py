@@ -62,4 +62,5 @@ class Analysis:
             }
             values = [f"{key} {value:.6f}" for key, value in (shares | scores).items()]
         line = [to_vertex(move, self.size) for move in option.variation]
-        return f"info move {line[0]} visits {option.visits} {' '.join(values)} order {order} pv {' '.join(line)}"
+        head = f"info move {line[0]} visits {option.visits}"
+        return " ".join([head, *values, f"order {order} pv", *line])

@@ -28,6 +28,11 @@ class Thinker:
         searcher = new_searcher(net, size, self.max_visits, device=device)
         self.seat, self.scheduler = searcher.seats[0], Scheduler([searcher])
 
+    def forget(self) -> None:
+        """Empties the tree and the cache."""
+        self.seat.record["end"] = self.seat.record["root"]
+        self.seat.searcher.cache.key[:] = 0
+
     def search(
         self,
         game: Game,

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 import numpy as np
@@ -152,6 +152,15 @@ class Game:
     def at_turn(self, turn: int) -> "Game":
         """A copy of the game as it stood after so many moves."""
         return self._replay_in(self.copy(), turn)
+
+    def positions(self) -> Iterator["Game"]:
+        """A copy before each move, with that move's player to move, and one after the last."""
+        game = self.at_turn(0)
+        for colour, move in self.history:
+            game.to_move = colour
+            yield game.copy()
+            game.play(move, lenient=True)
+        yield game
 
     def under_rules(self, ko: str, suicide: bool) -> "Game":
         return self._replay_in(Game(self.size, self.komi, ko, suicide), self.turn)

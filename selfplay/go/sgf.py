@@ -17,7 +17,7 @@ def sgf_property(name: str, *values: object) -> str:
 
 
 def write_sgf(game: "Game", about: Mapping[str, object], notes: Iterable[str] = ()) -> str:
-    """`about` holds root properties such as PB and RE; `notes` holds each move's other properties."""
+    """`about` holds root properties such as PB; `notes` holds each move's other properties."""
     rules = f"area scoring, {game.ko} ko, suicide {'allowed' if game.suicide else 'forbidden'}"
     header = {"GM": 1, "FF": 4, "CA": "UTF-8", "SZ": game.size, "KM": f"{game.komi:g}", "RU": rules}
     parts = ["(;", *(sgf_property(name, value) for name, value in {**header, **about}.items())]

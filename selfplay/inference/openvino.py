@@ -1,4 +1,4 @@
-"""The evaluator for CPUs with bf16: OpenVINO on one thread, with one unpadded model for each board size."""
+"""The evaluator for CPUs with bf16: OpenVINO on one thread, with a model per board size."""
 
 import sys
 from functools import cache

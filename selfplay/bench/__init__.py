@@ -1,0 +1,1 @@
+"""`kata bench`: how fast each part runs on this machine."""
