@@ -87,13 +87,8 @@ def _draws_per_second(pool: RowPool, config: Config, seconds: float) -> float:
 
 if __name__ == "__main__":
     part, parent, seconds, *rest = sys.argv[1:]
+    measure: Any = {"training": training, "window": window}[part]
     try:
-        print(
-            json.dumps(
-                {"training": training, "window": window}[part](
-                    Path(parent, part), float(seconds), *rest
-                )
-            )
-        )  # type: ignore[operator]
+        print(json.dumps(measure(Path(parent, part), float(seconds), *rest)))
     finally:
         shutil.rmtree(Path(parent, part), ignore_errors=True)

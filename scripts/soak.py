@@ -51,7 +51,8 @@ def check_all_gone(processes: set[psutil.Process]) -> None:
 
 def soak(run: Run, kills: int, chance: random.Random) -> Counter[str]:
     killed: Counter[str] = Counter()
-    supervisor, seen, rows, nets = start(run, "null"), set(), 0, []
+    nets: list[str] = []
+    supervisor, seen, rows = start(run, "null"), set(), 0
     try:
         while killed.total() < kills:
             time.sleep(LONGEST_WAIT * chance.random())

@@ -1,19 +1,17 @@
 # @package _global_
 # 9x9 on a few cores: the paper's net and loss, with what learns fastest on a small budget.
 defaults:
-  - override /model: b4c32
+  - override /model: b4c16
 
 max_minutes: 60
-model:
-  stem_width: 3
 loss:
   ownership: 4.0
   search_value_share: 0.9
   search_score: 0.01
 averaging:
   snapshot_samples: 1024
-  decay: 0.8
-  snapshots_per_candidate: 8
+  decay: 0.6
+  snapshots_per_candidate: 4
 trainer:
   batch_size: 128
   optimiser: muon
@@ -28,11 +26,11 @@ trainer:
   checkpoint_seconds: 60
 data:
   min_rows: 3000
-  window_start: 10_000
+  window_start: 4000
   window_alpha: 1
-  window_beta: 0.25
+  window_beta: 0.15
   held_out_share: 0.02
-  shard_rows: 1200
+  shard_rows: 800
 search:
   rule: gumbel
 selfplay:

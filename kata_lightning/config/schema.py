@@ -1,7 +1,7 @@
 """The type and range of every config key. The numbers and their meanings are in `conf/`."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -232,8 +232,9 @@ class Config:
     def specs(self) -> list[NetSpec]:
         """The net of each stage of growth."""
         return [
-            NetSpec(
-                **asdict(shape) | ({} if self.net.global_pooling else {"pool_blocks": ()}),
+            replace(
+                NetSpec(**asdict(shape)),
+                pool_blocks=shape.pool_blocks if self.net.global_pooling else (),
                 board_sizes=tuple(sorted(self.selfplay.board_sizes)),
                 policy_pooling=self.net.global_pooling,
                 score_heads=self.net.score_heads,

@@ -114,18 +114,19 @@ _engines: dict[tuple[str, int], GtpPlayer] = {}
 
 
 def _begin() -> None:
-    def close_engines() -> None:
+    def leave(*_: object) -> None:
         for engine in _engines.values():
             engine.kill()
-
-    def on_terminate(*_: object) -> None:
-        close_engines()
         os._exit(0)
 
+    def leave_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        leave()
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, on_terminate)
-    if parent := multiprocessing.parent_process():
-        exit_after(lambda: (parent.join(), close_engines()))
+    signal.signal(signal.SIGTERM, leave)
+    exit_after(leave_with_parent)
 
 
 @lru_cache(maxsize=2)

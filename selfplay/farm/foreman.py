@@ -62,7 +62,8 @@ class Foreman:
             self.store.take(hand.evaluator, report)
 
     def _give_orders(self, hand: Hand) -> None:
-        self.crew.send(hand, self.orders._replace(gating=self.gate and self.gate.share_for(hand)))
+        share = self.gate.share_for(hand) if self.gate else None
+        self.crew.send(hand, self.orders._replace(gating=share))
 
     def _read_run(self) -> None:
         ledger, config = self.run.ledger(), self.config

@@ -6,7 +6,7 @@ It touches no file but the nets that it is sent, so it runs as well on another m
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,11 +85,10 @@ class Worker:
             self._take_net(orders)
             before = self._counts()
             _repeat(self.selfplay.step, seconds)
-            counts = self._counts() - before
-            trained = not isinstance(orders.net, NoNet)
-            self._report.counts.update(
-                counts, cost=trained * counts["evaluations"] * query_cost(orders.net.spec)
-            )
+            counts: Any = self._counts() - before
+            each = 0 if isinstance(orders.net, NoNet) else query_cost(orders.net.spec)
+            counts["cost"] = counts["evaluations"] * each
+            self._report.counts.update(counts)
         else:
             time.sleep(seconds / 4)
         report, self._report = self._report, Report([], [], Counter())

@@ -62,10 +62,12 @@ class TorchEvaluator(Evaluator):
         rows = min(capacity, step * math.ceil(self._count / step))
         for host in self._host[INPUTS]:
             host[self._count : rows] = host[0]  # any real position will do as filler
-        inputs = (host[:rows].to(self.device, non_blocking=True) for host in self._host[INPUTS])
+        size, packed, values = (
+            host[:rows].to(self.device, non_blocking=True) for host in self._host[INPUTS]
+        )
         padded = bool(np.any(self.batch.size[: self._count] != self.frame))
         with torch.autocast(self.device.type, enabled=half_precision):
-            results = self._forward(*inputs, padded=padded)
+            results = self._forward(size, packed, values, padded=padded)
         for host, result in zip(self._host[OUTPUTS], results, strict=True):
             host[:rows].copy_(result, non_blocking=True)
 

@@ -111,7 +111,7 @@ def pruned_visits(
 
 @kernel
 def _prune(forest: Forest, search: Record, visits: np.ndarray) -> None:
-    root, best, total = search.root, np.argmax(visits), np.float64(visits.sum())
+    root, best, total = search.root, int(np.argmax(visits)), np.float64(visits.sum())
     best_puct = puct(
         move_utility(forest, search, root, best),
         np.float64(forest.prior[root, best]),

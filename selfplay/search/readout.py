@@ -51,7 +51,7 @@ def ownership(seat: Seat) -> np.ndarray:
     nodes = forest.nodes[span]
     signs = (nodes["state"] == EXPANDED) * nodes["to_move"] * nodes["to_move"][0]
     total = np.einsum("n,np->p", signs, forest.ownership[span, :area], dtype=np.int32)
-    return total / (OWNED * max(1, np.count_nonzero(signs)))
+    return total / (OWNED * max(1, int(np.count_nonzero(signs))))
 
 
 def _visited_moves(forest: Forest, index: int) -> list[int]:

@@ -184,7 +184,8 @@ def test_it_resigns_only_if_asked_to():
 def test_byo_yomi_uses_most_of_a_period_and_never_all():
     clock = Clock(0, 30, 1, japanese=True)
     for _ in range(5):
-        assert 24 < (seconds := clock.budget(300)) < 29
+        seconds = clock.budget(300)
+        assert 24 < seconds < 29
         clock.spend(seconds)
     clock.set_left(30, 5)  # five periods, not five stones
     assert 24 < clock.budget(300) < 29
@@ -266,7 +267,8 @@ def test_analysis_streams_until_the_next_command_which_is_then_executed():
         requests = {
             "lz-analyze 10": r"info move \w+ visits \d+ winrate \d+ prior \d+ lcb \d+ order 0 pv ",
             "lz-analyze B 10": r"info move .* info move ",
-            "kata-analyze W 10 ownership true": r"info .*winrate [01]\.\d+ .*scoreMean .*scoreStdev .*scoreLead .* ownership( -?[01]\.\d+){81}\n",
+            "kata-analyze W 10 ownership true": r"info .*winrate [01]\.\d+ .*"
+            r"scoreMean .*scoreStdev .*scoreLead .* ownership( -?[01]\.\d+){81}\n",
         }
         for request, pattern in requests.items():
             assert send(f"5 {request}") == "=5\n"

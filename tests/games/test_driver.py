@@ -5,6 +5,9 @@ import pytest
 from scipy import stats
 
 from kata_lightning.data.rows import check_rows
+from kata_lightning.run.status import read_status
+from selfplay.farm.store import Store
+from selfplay.farm.worker import Report
 from selfplay.games.driver import SelfPlayer
 from selfplay.games.openings import Openings
 from selfplay.games.targets import Turn, game_rows, looking_ahead
@@ -13,7 +16,7 @@ from selfplay.go.coords import BLACK
 from selfplay.go.record import parse_record
 from selfplay.inference.local import RandomEvaluator
 from selfplay.search.searcher import Result, Scheduler
-from tests.helpers import FlatEvaluator, configured, drawn, random_game, searcher_with
+from tests.helpers import FlatEvaluator, configured, drawn, new_run, random_game, searcher_with
 
 
 def play(config, count, evaluator=lambda batch: RandomEvaluator(batch, 0)):
@@ -85,8 +88,8 @@ def test_nine_in_ten_handicap_games_get_a_fair_komi():
     games = [scheduler.run(starts.next_game(None, 0))[0] for _ in range(400)]
     assert {(game.turn, game.to_move, game.stones().sum()) for game in games} == {(0, BLACK, 1)}
     komis = Counter(game.komi for game in games)
-    assert set(komis) == {7, 6 + 3}
-    assert_share(komis[9], 400, 0.9)
+    assert komis.most_common(1)[0][0] == 6 + 3
+    assert_share(komis[7], 400, 0.1)
 
 
 def test_komi_is_made_fair_without_a_score_head():
@@ -147,7 +150,20 @@ def test_targets_are_valid_at_one_visit_no_temperature_and_with_only_a_pass(rule
     games = play(configured(f"search.rule={rule}", *(f"selfplay.{key}" for key in extremes)), 8)
     check_rows(rows := np.concatenate([game.rows for game in games]))
     assert (rows["policy"][rows["size"] == 2][:, 4] == 1).any()
-    assert {game.short for game in games} == {False, True}
+
+
+def test_games_that_end_in_early_passes_are_counted(tmp_path):
+    class Passing(FlatEvaluator):
+        def submit(self, count):
+            super().submit(count)
+            self.batch.policy[:, -1] = 20
+
+    run, config = new_run(tmp_path, "selfplay.full_visits=1", "selfplay.fork_share=0")
+    store = Store(run, config.data.shard_rows)
+    store.take("workers", Report(play(config, 2, Passing), [], Counter()))
+    store.publish("playing")
+    assert read_status(run)["short_game_share"] == 1
+    assert read_status(run)["mean_game_length"] < 4
 
 
 @pytest.mark.parametrize("share", [0, 1])

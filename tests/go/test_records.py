@@ -125,7 +125,8 @@ def test_what_is_written_reads_back(name, seed):
 
 
 PIECES = [
-    *b"( ) ; [ ] \\ B[aa] W[ba] AB[aa:cc] AW[ab] SZ[2] SZ[9] KM[1e999] KM[nan] HA[9] PL[ CA[rot13] CA[utf-16] tt".split(),
+    *b"( ) ; [ ] \\ B[aa] W[ba] AB[aa:cc] AW[ab] SZ[2] SZ[9]".split(),
+    *b"KM[1e999] KM[nan] HA[9] PL[ CA[rot13] CA[utf-16] tt".split(),
     codecs.BOM_UTF16_LE,
     b"\x00",
     b"\x94",

@@ -45,13 +45,11 @@ def example(**changes):
         "policy": [0.75, *[0] * 8, 0.25],
         "opponent_policy": [*[0.0] * 9, 1],
         "ownership": [1, 1, 0, -1, 0, 0, 0, 0, 0],
-        **{
-            "outcome": 1.0,
-            "search_outcome": 0.5,
-            "score": 0.5,
-            "search_score": 30.0,
-            "played_out": 1,
-        },
+        "outcome": 1.0,
+        "search_outcome": 0.5,
+        "score": 0.5,
+        "search_score": 30.0,
+        "played_out": 1,
     }
     out = Outputs(*(torch.as_tensor(value)[None] for value in values))
     return out, {name: torch.tensor([value]) for name, value in (rows | changes).items()}

@@ -182,7 +182,7 @@ def test_growth_waits_until_the_larger_nets_average_loss_has_caught_up():
     assert not train(4, 2.9)  # ahead, but not for a whole span
     assert not train(499, 3.2)
     assert not train(1, 2.5)  # one lucky batch
-    assert train(16, 2.9)
+    assert train(8, 2.9)
     assert growth.stage == 1
 
 
