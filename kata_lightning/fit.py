@@ -1,6 +1,7 @@
 """One rank of the trainer: a `Trainer.fit` for each stage of growth, until the run ends."""
 
 import logging
+import os
 import threading
 import time
 import warnings
@@ -20,6 +21,7 @@ from kata_lightning.config.schema import Config, TrainerConfig
 from kata_lightning.data.datamodule import WindowDataModule
 from kata_lightning.module import KataModule
 from kata_lightning.run.directory import Run
+from kata_lightning.run.lifeline import RENDEZVOUS
 from kata_lightning.run.status import FINISHED, INTERRUPTED
 
 
@@ -105,6 +107,14 @@ def new_trainer(config: TrainerConfig, callbacks: list[Any], loggers: Any) -> li
     if precision == "auto":
         precision = "bf16-mixed" if has_bf16 else "32-true"
     ranks = config.devices * config.num_nodes
+    if RENDEZVOUS in os.environ and not torch.distributed.is_initialized():
+        store, rank = (
+            torch.distributed.FileStore(os.environ[RENDEZVOUS], ranks),
+            int(os.environ["LOCAL_RANK"]),
+        )
+        torch.distributed.init_process_group(
+            "nccl" if on_cuda else "gloo", store=store, rank=rank, world_size=ranks
+        )
     return lightning.Trainer(
         accelerator="cuda" if on_cuda else "cpu",
         devices=config.devices,

@@ -7,6 +7,9 @@ from collections.abc import Callable
 
 # Set for the supervisor's children, whose standard input is a pipe that it holds open.
 SUPERVISED = "KATA_SUPERVISED"
+# The file through which the ranks of one machine find each other. torch's usual way, a TCP store,
+# listens on every interface and asks DNS for names.
+RENDEZVOUS = "KATA_RENDEZVOUS"
 # The environment of a child that computes on one core.
 ONE_CORE = {
     "OMP_NUM_THREADS": "1",  # a thread pool would only spin

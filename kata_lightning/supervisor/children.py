@@ -2,11 +2,12 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import IO
 
 from kata_lightning.config.schema import TrainerConfig
 from kata_lightning.errors import USER_ERROR_STATUS, UserError
-from kata_lightning.run.lifeline import MAX_CRASHES, ONE_CORE, SUPERVISED, ending_of
+from kata_lightning.run.lifeline import MAX_CRASHES, ONE_CORE, RENDEZVOUS, SUPERVISED, ending_of
 
 _STOP_PATIENCE_SECONDS = 60
 _RANK_VARIABLES = ("LOCAL_RANK", "RANK", "WORLD_SIZE", "GROUP_RANK")
@@ -32,11 +33,10 @@ def node_rank(config: TrainerConfig) -> int:
 
 
 def rank_environments(config: TrainerConfig) -> list[dict[str, str]]:
-    """One for each rank on this node, as torchrun would set it."""
+    """One for each rank on this node."""
     shared = {"NODE_RANK": str(node_rank(config))}
     if config.num_nodes == 1 and config.devices > 1:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            shared |= {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(probe.getsockname()[1])}
+        shared[RENDEZVOUS] = str(Path(tempfile.gettempdir(), f"kata-ranks-{uuid.uuid4().hex}"))
         shared["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
     return [shared | {"LOCAL_RANK": str(rank)} for rank in range(config.devices)]
 
