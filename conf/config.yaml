@@ -30,7 +30,7 @@ growth:
   average_samples: 1_000_000  # the span over which two sizes' losses are compared
 
 averaging:
-  snapshot_samples: 250_000
+  snapshot_samples: 250_000  # a schedule
   decay: 0.75
   snapshots_per_candidate: 4
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import math
 import os
 import sys
@@ -69,6 +70,8 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
 def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our parallelism is by process
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a player's name may not fit the locale
 
     def run() -> int | None:
         if name in ("-h", "--help", "help"):

@@ -9,7 +9,8 @@ loss:
   search_value_share: 0.9
   search_score: 0.01
 averaging:
-  snapshot_samples: 1024
+  # At first, what limits learning is how soon new rows become a new net that makes new rows.
+  snapshot_samples: [[0, 1024], [400_000, 2048], [1_200_000, 8192]]
   decay: 0.6
   snapshots_per_candidate: 4
 trainer:
@@ -30,7 +31,7 @@ data:
   window_alpha: 1
   window_beta: 0.15
   held_out_share: 0.02
-  shard_rows: 800
+  shard_rows: [[0, 800], [400_000, 2000], [1_200_000, 6000]]
 search:
   rule: gumbel
 selfplay:

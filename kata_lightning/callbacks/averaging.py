@@ -7,7 +7,7 @@ import lightning
 import torch
 from torch import Tensor
 
-from kata_lightning.config.schema import AveragingConfig
+from kata_lightning.config.schema import AveragingConfig, value_at
 from kata_lightning.model.resnet import to_net
 from kata_lightning.model.spec import Net
 
@@ -23,7 +23,7 @@ class WeightAveraging(lightning.Callback):
         self.masses: dict[str, float] = {}  # the weight of all snapshots in each average
 
     def on_train_batch_end(self, trainer: lightning.Trainer, module: Any, *_: Any) -> None:
-        every = self.config.snapshot_samples
+        every = value_at(self.config.snapshot_samples, module.samples)
         if trainer.is_global_zero and module.samples // every > self.last_snapshot_at // every:
             self.snapshot(module)
             if self.snapshots % self.config.snapshots_per_candidate == 0:

@@ -104,7 +104,7 @@ class TrainerConfig:
 
 @dataclass(frozen=True, config=STRICT)
 class AveragingConfig:
-    snapshot_samples: Count
+    snapshot_samples: Schedule[Count]
     decay: Decay
     snapshots_per_candidate: Count
 
@@ -118,7 +118,7 @@ class DataConfig:
     window_factor: Positive
     samples_per_row: Positive
     held_out_share: Annotated[float, Field(ge=0, le=0.5)]
-    shard_rows: Count
+    shard_rows: Schedule[Count]
     memory_gb: Positive
     prune: bool
 
@@ -246,6 +246,8 @@ class Config:
     @property
     def random_rows(self) -> int:
         """The rows that the first net needs, which is all that random play is good for."""
-        steps = math.ceil(self.averaging.snapshot_samples / self.trainer.batch_size) + 1
+        steps = (
+            math.ceil(value_at(self.averaging.snapshot_samples, 0) / self.trainer.batch_size) + 1
+        )
         samples = (steps * self.averaging.snapshots_per_candidate + 1) * self.trainer.batch_size
         return max(self.data.min_rows, math.ceil(samples / self.data.samples_per_row))

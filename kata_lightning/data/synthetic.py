@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kata_lightning.config.schema import Config
+from kata_lightning.config.schema import Config, value_at
 from kata_lightning.data.rows import POLICY_FIELDS, row_dtype
 from kata_lightning.data.shards import write_shard
 from kata_lightning.run.directory import Run
@@ -42,7 +42,7 @@ def synthetic_rows(count: int, size: int, random: np.random.Generator) -> np.nda
 
 def synthetic_run(folder: Path, config: Config, rows: int) -> Run:
     """Every shard is a copy of the first."""
-    run, each = Run(folder), min(rows, config.data.shard_rows)
+    run, each = Run(folder), min(rows, value_at(config.data.shard_rows, 0))
     run.make_folders()
     names = [ShardName(index, 0, each, each // 20, each // 60) for index in range(rows // each)]
     write_shard(

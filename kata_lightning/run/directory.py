@@ -144,7 +144,7 @@ class Run:
             raise UserError(f"{self.ledger_file} is damaged") from None
 
     def save_ledger(self, ledger: list[Candidate]) -> None:
-        write_json(self.ledger_file, [asdict(candidate) for candidate in ledger])
+        write_json(self.ledger_file, [vars(candidate) for candidate in ledger])
 
     def net_path(self, name: str) -> Path:
         return self.path / "nets" / f"{name}.safetensors"

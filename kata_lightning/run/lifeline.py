@@ -28,10 +28,13 @@ def is_supervised() -> bool:
     return SUPERVISED in os.environ
 
 
-def stop_on_signals(stop: threading.Event) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, lambda *_: stop.set())
+def stop_on_signals(stop: threading.Event) -> Callable[[], object]:
+    """Returns a function that puts the old handlers back."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    return lambda: [signal.signal(*pair) for pair in before.items()]
 
 
 def exit_after(wait_for_parent: Callable[[], object]) -> None:

@@ -2,7 +2,6 @@
 
 import time
 from collections import Counter
-from dataclasses import asdict
 from typing import Any
 
 from kata_lightning.config.schema import Config
@@ -65,7 +64,7 @@ def read_status(run: Run) -> dict[str, Any]:
         "window": trainer.get("window", 0),
         "nets": [str(net) for net in nets],
         "current_net": str(nets[-1]) if nets else None,
-        "candidates": [asdict(candidate) for candidate in run.ledger()],
+        "candidates": [vars(candidate) for candidate in run.ledger()],
         "damaged_shards": len(run.damaged_shards()),
         "evaluations": totals["evaluations"],
         "cost": totals["cost"],

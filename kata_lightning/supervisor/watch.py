@@ -31,7 +31,7 @@ def supervise(config: Config) -> None:
             print(f"{run.path} has reached {limit}; raise it to go on.")
             return
         stop = threading.Event()
-        stop_on_signals(stop)
+        stack.callback(stop_on_signals(stop))
         display = stack.enter_context(Display())
         display.say(
             f"Training {config.experiment} in {run.path}. Ctrl-C stops; the same command resumes."

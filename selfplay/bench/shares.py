@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from kata_lightning.config.schema import value_at
 from kata_lightning.kernels.jit import Record, kernel, wide
 from kata_lightning.run.directory import Run
 from selfplay.bench.playing import per_second
@@ -37,9 +38,9 @@ def time_shares(worker: Worker, net: NetSource, run: Run, seconds: float) -> dic
             if Path(file).name == "playouts.py"
             else "python"
         ] += own
-    store = Store(run, worker.config.data.shard_rows)
+    store, shard_rows = Store(run), value_at(worker.config.data.shard_rows, 0)
     store.unstored = report.games * (
-        1 + store.shard_rows // (1 + sum(len(game.rows) for game in report.games))
+        1 + shard_rows // (1 + sum(len(game.rows) for game in report.games))
     )
     start, repeats = time.process_time(), len(store.unstored) / max(1, len(report.games))
     store.flush()

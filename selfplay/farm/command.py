@@ -43,7 +43,7 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def run_farm(run: Run, config: Config, should_stop: Callable[[], bool]) -> None:
-    store = Store(run, config.data.shard_rows)
+    store = Store(run)
     if not warm.is_warm():  # once here, rather than in every worker at the same time
         compiling = ThreadPoolExecutor().submit(warm.compile_kernels)
         while wait([compiling], timeout=0.5).not_done:

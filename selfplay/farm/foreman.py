@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import IO
 
-from kata_lightning.config.schema import Config
+from kata_lightning.config.schema import Config, value_at
 from kata_lightning.run.atomic import try_lock
 from kata_lightning.run.directory import Run
 from kata_lightning.run.ledger import ACCEPTED, GATING, Candidate, with_status
@@ -60,6 +60,7 @@ class Foreman:
                 self._give_orders(hand)
         for hand, report in news.reports:
             self.store.take(hand.evaluator, report)
+        self.store.flush(value_at(self.config.data.shard_rows, self.orders.samples))
 
     def _give_orders(self, hand: Hand) -> None:
         share = self.gate.share_for(hand) if self.gate else None

@@ -17,8 +17,8 @@ _RATE_SAMPLES = 20
 
 
 class Store:
-    def __init__(self, run: Run, shard_rows: int) -> None:
-        self.run, self.shard_rows, self.number = run, shard_rows, run.claim_farm_number()
+    def __init__(self, run: Run) -> None:
+        self.run, self.number = run, run.claim_farm_number()
         self.totals: Counter[str] = Counter()
         self.unstored: list[FinishedGame] = []
         self._recent: deque[tuple[int, bool]] = deque(maxlen=_RECENT_GAMES)
@@ -37,11 +37,10 @@ class Store:
             self.totals.update(games=1, moves=game.moves, short_games=game.short)
             self._recent.append((game.moves, game.short))
         self.unstored += report.games
-        if self.unstored_rows >= self.shard_rows:
-            self.flush()
 
-    def flush(self) -> None:
-        if not self.unstored_rows:
+    def flush(self, at_least: int = 1) -> None:
+        """Writes a shard, if so many rows are waiting."""
+        if self.unstored_rows < at_least:
             return
         games = sorted(self.unstored, key=lambda game: game.held_out)
         rows = np.concatenate([game.rows for game in games], dtype=games[0].rows.dtype)

@@ -159,7 +159,7 @@ def test_games_that_end_in_early_passes_are_counted(tmp_path):
             self.batch.policy[:, -1] = 20
 
     run, config = new_run(tmp_path, "selfplay.full_visits=1", "selfplay.fork_share=0")
-    store = Store(run, config.data.shard_rows)
+    store = Store(run)
     store.take("workers", Report(play(config, 2, Passing), [], Counter()))
     store.publish("playing")
     assert read_status(run)["short_game_share"] == 1

@@ -98,7 +98,7 @@ def test_the_papers_run_number_for_number():
     assert value_at(config.trainer.rate, 900e6) == 6e-6
     assert [spec.name for spec in config.specs] == ["b6c96", "b10c128", "b15c192", "b20c256"]
     assert (config.averaging.snapshot_samples, config.averaging.decay, config.gating.games) == (
-        250_000,
+        [(0, 250_000)],
         0.75,
         200,
     )
