@@ -8,7 +8,7 @@ from selfplay.inference.local import LocalEvaluator
 from selfplay.search.searcher import Searcher
 
 _CACHE_MB = 64
-_MOST_LEAVES, _VISITS_PER_LEAF = 8, 32
+_MOST_LEAVES, _VISITS_PER_LEAF = 8, 50
 
 
 def leaves_for(visits: int) -> int:
