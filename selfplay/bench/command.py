@@ -8,7 +8,6 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,12 +67,12 @@ class Bench:
         paper = compose_config(
             ["experiment=paper", "growth.sizes=[]", "farm.devices=[]", *self.overrides[1:]]
         )
-        workers = {"cpu9": self.config, "paper": replace(paper, farm=self.config.farm)}
+        workers = {"cpu9": self.config, "paper": paper}
         works = {name: playing.one_worker(config, self.net) for name, config in workers.items()}
         speeds = in_turns(
             bare=partial(
                 per_second,
-                playing.bare_evaluator(self.net, self.size, self.config.farm.games),
+                playing.bare_evaluator(self.net, self.size, paper.farm.games),
                 self.seconds,
             ),
             one_search=partial(

@@ -26,12 +26,12 @@ _SIDES_OF_ALL_REGIONS = 4 * MAX_AREA
 
 
 @kernel
-def find_claims(position: Record, claims: np.ndarray) -> None:
-    """Writes the firmest claim on each point, indexed by move."""
+def find_claims(position: Record, claims: np.ndarray, needed: int) -> None:
+    """Writes the firmest claim on each point, by move. Those below `needed` may be left out."""
     board = position.board
     by_point = local(POINTS, np.int8)
     for colour in (BLACK, WHITE):
-        _claim_for(board, colour, position.suicide, by_point)
+        _claim_for(board, colour, position.suicide, needed, by_point)
     for move in range(area_of(position)):
         point = POINT_OF[board.size, move]
         claims[move] = by_point[point] if by_point[point] else SCORED * board.colour[point]
@@ -40,7 +40,7 @@ def find_claims(position: Record, claims: np.ndarray) -> None:
 @kernel
 def white_lead(position: Record) -> float:
     claims = local(MAX_AREA, np.int8)
-    find_claims(position, claims)
+    find_claims(position, claims, wide(SCORED))
     lead = position.komi
     for move in range(area_of(position)):
         lead -= np.sign(claims[move])
@@ -51,7 +51,7 @@ def white_lead(position: Record) -> float:
 def is_settled(position: Record) -> bool:
     """Whether every point is pass-alive, so that no move can change the result."""
     claims = local(MAX_AREA, np.int8)
-    find_claims(position, claims)
+    find_claims(position, claims, wide(PASS_ALIVE))
     for move in range(area_of(position)):
         if abs(claims[move]) != PASS_ALIVE:
             return False
@@ -59,17 +59,20 @@ def is_settled(position: Record) -> bool:
 
 
 @kernel
-def _claim_for(board: Record, colour: int, suicide: bool, claims: np.ndarray) -> None:
+def _claim_for(board: Record, colour: int, suicide: bool, needed: int, claims: np.ndarray) -> None:
     # Region r is points[starts[r] : starts[r + 1]]: a connected set without `colour`'s stones.
     points, starts = local(POINTS, np.int16), local(POINTS, np.int16)
     regions = _find_regions(board, colour, points, starts)
     if starts[regions] == board.size * board.size:
         return  # no stones, no claims
 
-    vital_to = local(_SIDES_OF_ALL_REGIONS, np.int16)
+    vital_to, vital_regions = local(_SIDES_OF_ALL_REGIONS, np.int16), 0
     for r in range(regions):
         region = points[starts[r] : starts[r + 1]]
         _find_vital_chains(board, colour, suicide, region, vital_to[4 * r : 4 * r + 4])
+        vital_regions += vital_to[4 * r : 4 * r + 4].any()
+    if needed > SCORED and vital_regions < 2:
+        return  # nothing is pass-alive, as in most positions
 
     mortal, exposed = local(POINTS, np.bool_), local(POINTS, np.bool_)  # chains, regions
     while _discard_chains(board, colour, vital_to[: 4 * regions], exposed, mortal):
@@ -90,22 +93,21 @@ def _claim_for(board: Record, colour: int, suicide: bool, claims: np.ndarray) ->
 
 @kernel
 def _find_regions(board: Record, colour: int, points: np.ndarray, starts: np.ndarray) -> int:
-    seen = local(POINTS, np.bool_)
+    closed = local(POINTS, np.bool_)
+    for point in range(POINTS):
+        closed[point] = (board.colour[point] == colour) | (board.colour[point] == WALL)
     regions = found = 0
     for move in range(board.size * board.size):
         seed = POINT_OF[board.size, move]
-        if board.colour[seed] != EMPTY or seen[seed]:
+        if closed[seed] | (board.colour[seed] != EMPTY):
             continue
-        seen[seed], points[found] = True, seed
+        closed[seed], points[found] = True, seed
         done, found = found, found + 1
         while done < found:
             for step in STEPS:
-                point = points[done] + step
-                if not (
-                    seen[point] | (board.colour[point] == colour) | (board.colour[point] == WALL)
-                ):
-                    seen[point], points[found] = True, point
-                    found += 1
+                points[found] = point = points[done] + step  # kept only if it is new
+                found += not closed[point]
+                closed[point] = True
             done += 1
         regions += 1
         starts[regions] = found
@@ -141,8 +143,9 @@ def _discard_chains(
     for move in range(board.size * board.size):
         point = POINT_OF[board.size, move]
         is_head = (board.head[point] == point) & (board.colour[point] == colour)
-        if is_head and eyes[point] < 2 and not mortal[point]:
-            mortal[point] = changed = True
+        dies = is_head & (eyes[point] < 2) & (not mortal[point])
+        mortal[point] |= dies
+        changed |= dies
     return changed
 
 

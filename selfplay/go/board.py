@@ -5,7 +5,7 @@ Kernels name a location by its *point* on a walled grid, where neighbours are a 
 
 import numpy as np
 
-from kata_lightning.kernels.jit import Record, inlined, kernel, wide
+from kata_lightning.kernels.jit import Record, copy_items, inlined, kernel, wide
 from kata_lightning.model.spec import MAX_SIZE
 from selfplay.go.coords import BLACK, EMPTY
 
@@ -24,7 +24,7 @@ BOARD = np.dtype(
         ("ko", np.int32),  # the point that the simple ko rule bans, or NO_POINT
         ("colour", np.int8, POINTS),
         ("head", np.int16, POINTS),  # one stone that stands for the chain, or NO_POINT
-        ("next", np.int16, POINTS),  # a chain's stones form a ring
+        ("next", np.int16, POINTS),  # a chain's stones form a ring; NO_POINT if never played
         ("stones", np.int16, POINTS),  # at a head
         ("liberties", np.int16, POINTS),  # at a head
     ],
@@ -51,8 +51,21 @@ def clear_board(board: Record, size: int) -> None:
     board.key, board.size, board.ko = 0, size, NO_POINT
     board.colour[:] = WALL
     board.head[:] = NO_POINT
+    board.next[:] = NO_POINT
     for move in range(size * size):
         board.colour[POINT_OF[size, move]] = EMPTY
+
+
+@kernel
+def copy_board(target: Record, source: Record) -> None:
+    """Only the rows that a board of this size uses."""
+    target.key, target.size, target.ko = source.key, source.size, source.ko
+    points = STRIDE * (source.size + 2) + 1
+    copy_items(target.colour, source.colour, points)
+    copy_items(target.head, source.head, points)
+    copy_items(target.next, source.next, points)
+    copy_items(target.stones, source.stones, points)
+    copy_items(target.liberties, source.liberties, points)
 
 
 @inlined

@@ -89,7 +89,7 @@ def _known_history(position: Record) -> int:
 def _add_go_planes(position: Record, ladders: np.ndarray, firm: int, planes: np.ndarray) -> None:
     board = position.board
     claims = local(MAX_AREA, np.int8)
-    find_claims(position, claims)
+    find_claims(position, claims, firm)
     for move in range(area_of(position)):
         point, own_claim = POINT_OF[board.size, move], claims[move] * position.to_move
         count = min(liberties(board, point), 4)  # 0 on an empty point

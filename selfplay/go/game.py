@@ -137,7 +137,7 @@ class Game:
     def ownership(self, firmness: int = area.SCORED) -> np.ndarray:
         """[size, size]: +1 Black, -1 White, 0 neither. `area.PASS_ALIVE` gives what is certain."""
         claims = np.zeros(self.pass_move, np.int8)
-        area.find_claims(self.position, claims)
+        area.find_claims(self.position, claims, firmness)
         return (np.sign(claims) * (abs(claims) >= firmness)).reshape(self.size, self.size)
 
     def white_lead(self) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kata_lightning.kernels.jit import Record, copy_record, inlined, kernel, local, wide
+from kata_lightning.kernels.jit import Record, inlined, kernel, local, wide
 from selfplay.go.board import (
     BOARD,
     MAX_AREA,
@@ -10,6 +10,7 @@ from selfplay.go.board import (
     POINT_OF,
     STEPS,
     WALL,
+    copy_board,
     count_around,
     is_suicide,
     liberties,
@@ -52,7 +53,7 @@ def mark_ladders(position: Record, stack: np.ndarray, marks: np.ndarray) -> None
         if board.head[head] != head or board.liberties[head] > 2:
             continue
         if board.liberties[head] == 1:
-            copy_record(stack[0].board, board)
+            copy_board(stack[0].board, board)
             caught = _defender_is_caught(stack, head)
         else:
             caught = _attack(position, stack, head, marks)
@@ -78,7 +79,7 @@ def _attack(position: Record, stack: np.ndarray, head: int, marks: np.ndarray) -
         if _gives_three_liberties(board, other, -attacker, point):
             continue
         if _can_play(board, point, attacker):
-            copy_record(stack[0].board, board)
+            copy_board(stack[0].board, board)
             place(stack[0].board, point, attacker)
             if _defender_is_caught(stack, head):
                 caught = True
@@ -113,7 +114,7 @@ def _defender_is_caught(stack: np.ndarray, target: int) -> bool:
         if played > MOVE_BUDGET:
             return False
         depth += 1
-        copy_record(stack[depth].board, frame.board)
+        copy_board(stack[depth].board, frame.board)
         place(stack[depth].board, point, colour)
         if depth >= max_depth:
             outcome = _CAPTURED
@@ -196,7 +197,7 @@ def _is_double_ko_death(frame: Record, trial: Record, target: int) -> bool:
         if not _is_ko_capture(board, point, -defender):
             return False
     for point in frame.choices[:2]:
-        copy_record(trial, board)
+        copy_board(trial, board)
         place(trial, point, defender)
         if liberties(trial, target) > 2:
             return False

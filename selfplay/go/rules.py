@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from kata_lightning.kernels.jit import Record, copy_record, inlined, kernel, wide
+from kata_lightning.kernels.jit import Record, inlined, kernel, local, wide
 from selfplay.go.board import (
     BOARD,
     MAX_AREA,
     NO_POINT,
     POINT_OF,
+    copy_board,
     count_around,
     is_suicide,
     key_after,
@@ -72,7 +73,7 @@ def play(position: Record, move: int) -> None:
 @kernel
 def rewind(position: Record, board: Record, turn: int) -> None:
     """Goes back to an earlier turn, whose board the caller has kept."""
-    copy_record(position.board, board)
+    copy_board(position.board, board)
     while position.turn > turn:
         position.buckets[_bucket(position.keys[position.turn])] -= 1
         position.turn -= 1
@@ -102,8 +103,19 @@ def judge(position: Record, move: int) -> int:
 
 @kernel
 def judge_all(position: Record, verdicts: np.ndarray) -> None:
-    for move in range(area_of(position) + 1):
-        verdicts[move] = judge(position, move)
+    """A stone with a liberty, on a point that has never held one, cannot repeat a position."""
+    board, doubtful, count = position.board, local(MAX_AREA, np.int16), 0
+    for move in range(area_of(position)):
+        point = wide(POINT_OF[board.size, move])
+        empty = board.colour[point] == EMPTY
+        verdicts[move] = LEGAL if empty else OCCUPIED
+        doubtful[count] = move  # kept only if the count goes up, which spares a branch
+        count += empty & (
+            (board.next[point] != NO_POINT) | (count_around(board, point, EMPTY) == 0)
+        )
+    for move in doubtful[:count]:
+        verdicts[move] = judge(position, wide(move))
+    verdicts[area_of(position)] = LEGAL
 
 
 @inlined

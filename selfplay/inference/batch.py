@@ -1,5 +1,6 @@
 """The buffers that search and evaluators share, and the interface of every evaluator."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Protocol
 
@@ -37,7 +38,8 @@ def new_batch(rows: int, frame: int, memory: Any = None) -> Batch:
 
 
 def outputs_are_finite(batch: Batch, count: int) -> bool:
-    return all(np.isfinite(array[:count]).all() for array in batch[OUTPUTS])
+    """A sum of squares is the quickest way to look at every number."""
+    return math.isfinite(sum(np.vdot(array[:count], array[:count]) for array in batch[OUTPUTS]))
 
 
 class NetSource(Protocol):

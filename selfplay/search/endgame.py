@@ -17,7 +17,7 @@ _FULL_PENALTY = 0.5  # points: less than any real gain
 def apply_endgame_aids(forest: Forest, search: Record) -> None:
     position = search.position
     claims = local(MAX_AREA, np.int8)
-    find_claims(position, claims)
+    find_claims(position, claims, wide(PASS_ALIVE))
     opponent_is_done = True
     for own_turns_ago in range(4):
         opponent_is_done &= passed(position, 1 + 2 * own_turns_ago)

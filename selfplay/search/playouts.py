@@ -170,18 +170,18 @@ def _legal_softmax(
     logits: np.ndarray, source: np.ndarray, legal: np.ndarray, prior: np.ndarray
 ) -> None:
     """Also undoes the symmetry: logit i belongs to the move `source[i]`."""
-    highest, total = np.float32(-np.inf), 0.0
+    rows, count = local(MAX_MOVES, np.int16), 0
     for i in range(len(source)):
-        if legal[source[i]] != ILLEGAL:
-            highest = max(highest, logits[i])
-    for i in range(len(source)):
-        prior[source[i]] = ILLEGAL
-        if legal[source[i]] != ILLEGAL:
-            prior[source[i]] = math.exp(logits[i] - highest) + _SMALLEST_PRIOR
-            total += prior[source[i]]
-    for move in range(len(source)):
-        if prior[move] != ILLEGAL:
-            prior[move] *= 1 / total
+        prior[i], rows[count] = ILLEGAL, i  # kept only if the count goes up, which spares a branch
+        count += legal[source[i]] != ILLEGAL
+    highest, total = logits[rows[0]], 0.0
+    for i in rows[:count]:
+        highest = max(highest, logits[i])
+    for i in rows[:count]:
+        prior[source[i]] = odds = math.exp(logits[i] - highest) + _SMALLEST_PRIOR
+        total += odds
+    for i in rows[:count]:
+        prior[source[i]] *= 1 / total
 
 
 @kernel

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from kata_lightning.kernels.jit import Record, kernel, local
+from kata_lightning.kernels.jit import Record, kernel, local, wide
 from selfplay.go.board import MAX_MOVES
 from selfplay.go.rules import area_of
 from selfplay.search.chance import gamma, sample
 from selfplay.search.endgame import move_utility
-from selfplay.search.tree import ILLEGAL, NO_NODE, Forest, visits_of
+from selfplay.search.tree import ILLEGAL, NO_NODE, Forest, list_children, visits_of
 
 _VIRTUAL_LOSS = -1.0
 
@@ -59,13 +59,11 @@ def select(forest: Forest, search: Record, index: int) -> int:
     priors, children = forest.prior[index], forest.child[index]
     total = node.visits + node.in_flight - 1.0
     best, best_urgency, explored = 0, -math.inf, 0.0
-    unexplored, unexplored_prior = 0, ILLEGAL
-    for move in range(area_of(search.position) + 1):
+    moves = local(MAX_MOVES, np.int16)
+    for listed in range(list_children(forest, search, index, moves)):
+        move = wide(moves[listed])
         prior = np.float64(priors[move])
-        if children[move] == NO_NODE:
-            if prior > unexplored_prior:
-                unexplored, unexplored_prior = move, prior
-        elif prior != ILLEGAL:
+        if prior != ILLEGAL:
             child = forest.nodes[children[move]]
             visits = float(child.visits + child.in_flight)
             if at_root and visits < forced_playouts(prior, total, settings.forced_playouts):
@@ -76,6 +74,11 @@ def select(forest: Forest, search: Record, index: int) -> int:
             explored += prior
             if urgency > best_urgency:
                 best, best_urgency = move, urgency
+
+    unexplored, unexplored_prior = 0, ILLEGAL  # they share one value, so only the likeliest counts
+    for move in range(area_of(search.position) + 1):
+        if (children[move] == NO_NODE) & (priors[move] > unexplored_prior):
+            unexplored, unexplored_prior = move, priors[move]
     if unexplored_prior != ILLEGAL:
         c_fpu = settings.root_fpu if at_root else settings.fpu
         utility = first_play_urgency(node.utility_sum / node.visits, explored, c_fpu)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kata_lightning.kernels.jit import Record, copy_record, kernel, wide
+from selfplay.go.board import copy_board
 from selfplay.go.rules import area_of
 from selfplay.search import gumbel, puct
 from selfplay.search.confidence import safest_move
@@ -27,7 +28,7 @@ def begin(forest: Forest, searches: np.ndarray, seat: int, position: Record) -> 
     search = searches[seat]
     top = _find_node(forest, search, position) if search.settings.reuse_tree else NO_NODE
     copy_record(search.position, position)
-    copy_record(search.root_board, position.board)
+    copy_board(search.root_board, position.board)
     if top == NO_NODE:
         search.end = search.root
         add_node(forest, search, wide(NO_NODE), area_of(position))

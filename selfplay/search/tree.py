@@ -114,6 +114,16 @@ def visits_of(forest: Forest, parent: int, move: int) -> int:
     return 0 if child == NO_NODE else forest.nodes[child].visits
 
 
+@inlined
+def list_children(forest: Forest, search: Record, parent: int, moves: np.ndarray) -> int:
+    """Writes the moves that have a node, and returns how many."""
+    children, count = forest.child[parent], 0
+    for move in range(area_of(search.position) + 1):
+        moves[count] = move  # kept only if the count goes up, which spares a branch
+        count += children[move] != NO_NODE
+    return count
+
+
 @kernel
 def own_utility(forest: Forest, search: Record, node: Record) -> float:
     """u_win + u_score of a node's own estimate."""
