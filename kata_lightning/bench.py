@@ -40,10 +40,8 @@ class _Stopwatch(lightning.Callback):
 def training(folder: Path, seconds: float, *overrides: str) -> dict[str, float]:
     """The real module, Trainer and DataModule."""
     config = compose_config([*overrides, "data.samples_per_row=1e6", "trainer.accelerator=cpu"])
-    run, stopwatch = (
-        synthetic_run(folder, config, 2 * config.data.min_rows),
-        _Stopwatch(5 * seconds),
-    )
+    run = synthetic_run(folder, config, 2 * config.data.min_rows)
+    stopwatch = _Stopwatch(5 * seconds)
     data = WindowDataModule(run, config, threading.Event())
     new_trainer(config.trainer, [stopwatch], False).fit(KataModule(config), datamodule=data)
     timed = stopwatch.times[_WARM_STEPS:]
@@ -60,10 +58,8 @@ def window(folder: Path, seconds: float, rows: str) -> dict[str, float]:
     for path in files if hasattr(os, "posix_fadvise") else []:
         with path.open("rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    start, pool = (
-        time.perf_counter(),
-        RowPool(run, config.frame, config.data.memory_gb * 1e9, np.random.default_rng(0)),
-    )
+    start = time.perf_counter()
+    pool = RowPool(run, config.frame, config.data.memory_gb * 1e9, np.random.default_rng(0))
     pool.set_window(newest_rows(run.shards(), int(rows)))
     results = {
         "start_seconds": time.perf_counter() - start,

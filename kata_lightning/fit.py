@@ -98,20 +98,15 @@ def new_trainer(config: TrainerConfig, callbacks: list[Any], loggers: Any) -> li
     logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", ".*(LeafSpec|Trying to infer|log_every_n_steps).*")
     on_cuda = config.accelerator != "cpu" and torch.cuda.is_available()
-    if on_cuda:
-        has_bf16 = torch.cuda.is_bf16_supported(including_emulation=False)
-    else:
-        has_bf16 = torch.cpu._is_avx512_bf16_supported()
-        torch.set_num_threads(config.threads)
     precision: Any = config.precision
     if precision == "auto":
+        has_bf16 = on_cuda and torch.cuda.is_bf16_supported(including_emulation=False)
         precision = "bf16-mixed" if has_bf16 else "32-true"
+    torch.set_num_threads(config.threads)
     ranks = config.devices * config.num_nodes
     if RENDEZVOUS in os.environ and not torch.distributed.is_initialized():
-        store, rank = (
-            torch.distributed.FileStore(os.environ[RENDEZVOUS], ranks),
-            int(os.environ["LOCAL_RANK"]),
-        )
+        store = torch.distributed.FileStore(os.environ[RENDEZVOUS], ranks)
+        rank = int(os.environ["LOCAL_RANK"])
         torch.distributed.init_process_group(
             "nccl" if on_cuda else "gloo", store=store, rank=rank, world_size=ranks
         )

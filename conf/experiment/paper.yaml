@@ -16,4 +16,3 @@ gating:
   visits: [[0, 300], [222_000_000, 400]]
 farm:
   devices: gpus
-  games: 128

@@ -1,7 +1,7 @@
 devices: 1  # GPUs, or CPU ranks where there are none
 num_nodes: 1
 accelerator: auto
-precision: auto  # bf16 where the device has it
+precision: auto  # bf16-mixed on GPUs that have it, else 32-true
 threads: 1  # per rank, on CPUs; the farm has the other cores
 batch_size: 256  # over all ranks
 

@@ -34,9 +34,8 @@ class Checkpoints(lightning.Callback):
             averaging.last_snapshot_at == module.samples
             and averaging.snapshots % averaging.config.snapshots_per_candidate == 0
         )
-        if trainer.is_global_zero and (
-            made_candidate or time.monotonic() > self._saved_at + self.seconds
-        ):
+        is_due = made_candidate or time.monotonic() > self._saved_at + self.seconds
+        if trainer.is_global_zero and is_due:
             self.save(module)
 
     def save(self, module: Any) -> None:

@@ -42,9 +42,8 @@ class Progress(lightning.Callback):
             logger.save()
 
     def note(self, module: Any, doing: str, now: bool = False) -> None:
-        if module.trainer.is_global_zero and (
-            now or time.monotonic() > self._noted_at + _SECONDS_PER_NOTE
-        ):
+        is_due = now or time.monotonic() > self._noted_at + _SECONDS_PER_NOTE
+        if module.trainer.is_global_zero and is_due:
             self._noted_at = time.monotonic()
             window = window_size(self.data.allowance.rows, module.config.data)
             state = {

@@ -14,6 +14,7 @@ from kata_lightning.errors import UserError
 # `conf/` lies beside the package in a checkout, and inside it in a wheel.
 _PACKAGE = Path(__file__).parent.parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_validator = cache(TypeAdapter)
 
 
 def choices(group: str) -> list[str]:
@@ -56,7 +57,7 @@ def _paper_values() -> dict[str, Any]:
 
 def to_config(values: Any) -> Config:
     try:
-        config = TypeAdapter(Config).validate_python(values)
+        config = _validator(Config).validate_python(values)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(part for part in first["loc"] if isinstance(part, str))

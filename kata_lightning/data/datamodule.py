@@ -74,9 +74,8 @@ class WindowDataModule(lightning.LightningDataModule):
     def _held_out_batches(self) -> Iterator[dict[str, Tensor]]:
         trainer = self.config.trainer
         if self.strategy.reduce_boolean_decision(self.pool.has_rows(held_out=True)):
-            for _ in range(
-                max(1, int(_VALIDATION_SHARE * trainer.log_samples / trainer.batch_size))
-            ):
+            steps = int(_VALIDATION_SHARE * trainer.log_samples / trainer.batch_size)
+            for _ in range(max(1, steps)):
                 yield to_batch(self.pool.draw(self.rank_batch, held_out=True), self.random)
 
     def _next_is_allowed(self) -> bool:
@@ -90,13 +89,12 @@ class WindowDataModule(lightning.LightningDataModule):
         while True:
             news = self.pacer.news() if self.strategy.is_global_zero else None
             self.allowance = self.strategy.broadcast(news) or self.allowance
+            may_step = self._next_is_allowed()
             if self.strategy.reduce_boolean_decision(self.stop.is_set(), all=False):
                 self.ending = INTERRUPTED
             elif self.allowance.out_of_time:
                 self.ending = OUT_OF_TIME
-            elif self._has_all_samples() or (
-                self.allowance.out_of_cost and not self._next_is_allowed()
-            ):
+            elif self._has_all_samples() or (self.allowance.out_of_cost and not may_step):
                 self.ending = FINISHED
             if self.ending:
                 return False
@@ -104,9 +102,7 @@ class WindowDataModule(lightning.LightningDataModule):
             if self.allowance.window != self._seen_window:
                 self._seen_window = self.allowance.window
                 self.pool.set_window(self.allowance.window)
-            if self._next_is_allowed() and self.strategy.reduce_boolean_decision(
-                self.pool.has_rows()
-            ):
+            if may_step and self.strategy.reduce_boolean_decision(self.pool.has_rows()):
                 return True
             self.while_waiting(self.pacer.waiting_for(self.allowance.rows, self.samples))
             time.sleep(_NAP_SECONDS)

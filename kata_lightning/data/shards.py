@@ -62,11 +62,7 @@ def read_shard(path: Path, count: int, frame: int) -> np.ndarray:
         check_format(group.attrs["format"], SHARD_FORMAT, path)
         for name in rows.dtype.names or ():
             array, target = group[name], rows[name]
-            if (array.shape, array.chunks, array.dtype) != (
-                target.shape,
-                target.shape,
-                target.dtype,
-            ):
+            if not array.shape == array.chunks == target.shape or array.dtype != target.dtype:
                 raise ValueError(f"{name} has the wrong shape")
             values = np.ascontiguousarray(array[:])
             if zlib.crc32(values.data) != group.attrs["crc32"][name]:

@@ -161,10 +161,8 @@ def _pad(board: np.ndarray, skip: int, work: Workspace) -> None:
     channels = board.shape[1]
     for y in range(work.size):
         for x in range(work.size):
-            source, target = (
-                (y * work.size + x) * channels + skip,
-                ((y + 1) * width + x + 1) * stride,
-            )
+            source = (y * work.size + x) * channels + skip
+            target = ((y + 1) * width + x + 1) * stride
             for channel in range(0, channels - skip, LANES):
                 store(work.padded, target + channel, load(board, source + channel))
 

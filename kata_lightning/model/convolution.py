@@ -49,10 +49,8 @@ class _Winograd(torch.autograd.Function):
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor]:
         x, weight = context.saved_tensors
         of_out, (outputs, inputs) = gradients[0], weight.shape[:2]
-        of_tiled, work = (
-            x.new_zeros(25, inputs, outputs),
-            _workspace(x.shape[2], max(inputs, outputs)),
-        )
+        of_tiled = x.new_zeros(25, inputs, outputs)
+        work = _workspace(x.shape[2], max(inputs, outputs))
         winograd.add_weight_gradient(_by_point(x), _by_point(of_out), of_tiled.numpy(), work)
         of_taps = torch.from_numpy(winograd.WEIGHT_TRANSFORM).T @ of_tiled.flatten(1)
         of_weight = of_taps.view(3, 3, inputs, outputs).permute(3, 2, 0, 1)

@@ -50,9 +50,8 @@ def find_fault(net: Net) -> str | None:
         if weight is None or weight.shape != shape or weight.dtype != np.float32 or not weight.size:
             return f"{name} is missing or has the wrong shape"
     for name, weight in net.weights.items():
-        if not np.isfinite(weight).all() or (
-            name.endswith("variance") and weight.min(initial=0) < 0
-        ):
+        is_negative_variance = name.endswith("variance") and weight.min(initial=0) < 0
+        if is_negative_variance or not np.isfinite(weight).all():
             return f"{name} holds non-finite or impossible values"
     return None
 

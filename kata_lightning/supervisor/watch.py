@@ -63,7 +63,7 @@ def _watch(
     while not stop.is_set() and not any(group.have_finished() for group in groups):
         time.sleep(_TICK_SECONDS)
         status, now = read_status(run), time.monotonic()
-        compiling = status["farm"] == COMPILING
+        compiling = COMPILING in status["farm"]
         if compiling and not was_compiling:
             display.say(
                 "Compiling the Go kernels. This takes about a minute, once, and is not counted."

@@ -39,9 +39,8 @@ class Rated(NamedTuple):
 def stored_results(runs: Sequence[Run]) -> dict[Terms, list[Played]]:
     """A round's results are kept in every run that was in the league, under one name."""
     results: dict[Terms, list[Played]] = {}
-    for path in {
-        path.name: path for run in runs for path in run.ratings_folder.glob("*.json")
-    }.values():
+    files = {path.name: path for run in runs for path in run.ratings_folder.glob("*.json")}
+    for path in files.values():
         stored = read_json(path)
         check_format(stored["format"], RESULTS_FORMAT, path)
         results.setdefault(Terms(*stored["terms"]), []).extend(map(tuple, stored["games"]))
@@ -66,26 +65,21 @@ class League:
                     path = str(run.net_path(net.name))
                     self.entrants.append(Entrant(f"{identity}/{net.name}", path, run, net))
         self.active = len(self.entrants) + bool(anchor)  # an engine plays only when it is named
-        engines = [
-            *filter(None, [anchor]),
-            *sorted(k for k in known if k.startswith(GTP) and k != anchor),
-        ]
-        self.entrants += [Entrant(engine, engine) for engine in engines]
+        others = sorted(key for key in known if key.startswith(GTP) and key != anchor)
+        self.entrants += [Entrant(engine, engine) for engine in (anchor, *others) if engine]
 
     def fit(self) -> Ratings:
         index = {entrant.key: number for number, entrant in enumerate(self.entrants)}
-        return fit_ratings(
-            len(index), [(index[a], index[b], p) for a, b, p in self._games_among_us()]
-        )
+        scores = [(index[a], index[b], points) for a, b, points in self._games_among_us()]
+        return fit_ratings(len(index), scores)
 
     def standings(self) -> list[Rated]:
         """An engine is the zero. Without one the first net is, and intervals are about the mean."""
         if not (count := len(self.entrants)):
             return []
         anchor = next((n for n, entrant in enumerate(self.entrants) if entrant.run is None), None)
-        ratings = self.fit().relative_to(
-            np.full(count, 1 / count) if anchor is None else np.eye(count)[anchor]
-        )
+        origin = np.full(count, 1 / count) if anchor is None else np.eye(count)[anchor]
+        ratings = self.fit().relative_to(origin)
         elo = ratings.elo - ratings.elo[anchor or 0]
         games = Counter(key for game in self._games_among_us() for key in game[:2])
         return [
@@ -97,27 +91,11 @@ class League:
         """Adds about so many games, refitting and storing them round by round."""
         if self.active < 2:
             raise UserError("rating needs two players: these runs have fewer accepted nets")
-        random, keys = (
-            np.random.default_rng(),
-            {entrant.player: entrant.key for entrant in self.entrants},
-        )
+        keys = {entrant.player: entrant.key for entrant in self.entrants}
         with Arena(self.terms, workers) as arena, progress_bar("Rating", games) as advance:
             while games > 0:
-                fixtures = []
-                for pair in draw_pairings(
-                    random, self.fit().elo[: self.active], _FIXTURES_PER_WORKER * arena.workers
-                ):
-                    if (count := min(games + games % 2, 2 * PAIRS_AT_ONCE)) > 0:
-                        first, second = (self.entrants[number].player for number in pair)
-                        fixtures.append(
-                            Fixture(
-                                first,
-                                second,
-                                draw_openings(random, self.terms.size, count // 2),
-                                count,
-                            )
-                        )
-                        games -= count
+                pairs = min((games + 1) // 2, PAIRS_AT_ONCE * _FIXTURES_PER_WORKER * arena.workers)
+                fixtures, games = self._draw_fixtures(pairs), games - 2 * pairs
                 results = []
                 for fixture, outcome in arena.play(fixtures):
                     advance()
@@ -127,6 +105,17 @@ class League:
                         results.append((keys[fixture.first], keys[fixture.second], outcome.points))
                 self._store(results)
 
+    def _draw_fixtures(self, pairs: int) -> list[Fixture]:
+        random = np.random.default_rng()
+        counts = [min(PAIRS_AT_ONCE, left) for left in range(pairs, 0, -PAIRS_AT_ONCE)]
+        pairings = draw_pairings(random, self.fit().elo[: self.active], len(counts))
+        fixtures = []
+        for pairing, count in zip(pairings, counts, strict=True):
+            first, second = (self.entrants[number].player for number in pairing)
+            openings = draw_openings(random, self.terms.size, count)
+            fixtures.append(Fixture(first, second, openings, 2 * count))
+        return fixtures
+
     def _games_among_us(self) -> list[Played]:
         keys = {entrant.key for entrant in self.entrants}
         return [game for game in self.played if keys.issuperset(game[:2])]
@@ -134,9 +123,7 @@ class League:
     def _store(self, results: list[Played]) -> None:
         self.played += results
         name = f"{uuid.uuid4().hex}.json"
+        stored = {"format": RESULTS_FORMAT, "terms": self.terms[:3], "games": results}
         for run in self.runs:
             run.ratings_folder.mkdir(exist_ok=True)
-            write_json(
-                run.ratings_folder / name,
-                {"format": RESULTS_FORMAT, "terms": self.terms[:3], "games": results},
-            )
+            write_json(run.ratings_folder / name, stored)

@@ -36,12 +36,8 @@ class Bench:
     """Each public method is a part. Speeds are per second, and on one core but for the farm's."""
 
     def __init__(self, options: Namespace, folder: Path) -> None:
-        self.options, self.folder, self.size, self.seconds = (
-            options,
-            folder,
-            options.size,
-            options.seconds,
-        )
+        self.options, self.folder = options, folder
+        self.size, self.seconds = options.size, options.seconds
         self.overrides = [
             "experiment=cpu9",
             f"model={options.model}",
@@ -69,19 +65,13 @@ class Bench:
         )
         workers = {"cpu9": self.config, "paper": paper}
         works = {name: playing.one_worker(config, self.net) for name, config in workers.items()}
+        tasks = {
+            "bare": playing.bare_evaluator(self.net, self.size, paper.farm.games),
+            "one_search": playing.one_search(self.net, self.size, visits=400),
+            **{name: playing.shift(worker, self.net) for name, worker in works.items()},
+        }
         speeds = in_turns(
-            bare=partial(
-                per_second,
-                playing.bare_evaluator(self.net, self.size, paper.farm.games),
-                self.seconds,
-            ),
-            one_search=partial(
-                per_second, playing.one_search(self.net, self.size, 400), self.seconds
-            ),
-            **{
-                name: partial(per_second, playing.shift(worker, self.net), self.seconds)
-                for name, worker in works.items()
-            },
+            **{name: partial(per_second, task, self.seconds) for name, task in tasks.items()}
         )
         run = Run(self.folder / "run")
         run.make_folders()
@@ -126,12 +116,8 @@ class Bench:
         net.write_bytes(
             self.net.path.read_bytes() if is_katagos else write_katago(load_net(self.net.path))
         )
-        visits = max(
-            32,
-            round(
-                per_second(playing.bare_evaluator(self.net, self.size, 8), 0.3) * self.seconds / 3
-            ),
-        )
+        speed = per_second(playing.bare_evaluator(self.net, self.size, rows=8), 0.3)
+        visits = max(32, round(speed * self.seconds / 3))  # a round searches three positions
         search = peer.compare_search(binary, net, self.folder, self.size, visits)
         # Many search threads batch its net calls, as the many games of its self-play would.
         engine = peer.katago(binary, net, self.folder, visits, threads=8 * cores, cores=cores)
@@ -149,7 +135,11 @@ class Bench:
         from kata_lightning.model.resnet import KataNet, to_net
 
         spec, path = self.config.specs[0], self.folder / "net.safetensors"
-        save_net(to_net(spec, KataNet(spec).state_dict()), path)
+        net = to_net(spec, KataNet(spec).state_dict())
+        # Left as it is, its wild opinions would grow deeper trees than any trained net's.
+        for layer in ("policy.moves", "policy.passes", "value.outputs"):
+            net.weights[f"{layer}.weight"] *= 0.1
+        save_net(net, path)
         return path
 
     def _ask_learner(self, part: str, *arguments: str) -> dict[str, Any]:

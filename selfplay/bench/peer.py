@@ -59,10 +59,8 @@ def compare_search(
         "--visits",
         str(visits),
     ]
-    ours, theirs = (
-        GtpPlayer(shlex.join(command), _TIMEOUT_SECONDS),
-        katago(binary, net, folder, visits),
-    )
+    ours = GtpPlayer(shlex.join(command), _TIMEOUT_SECONDS)
+    theirs = katago(binary, net, folder, visits)
     try:
         speeds = in_turns(
             ours=lambda: visits_per_second(ours, size, visits),

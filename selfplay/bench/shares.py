@@ -16,6 +16,7 @@ from kata_lightning.run.directory import Run
 from selfplay.bench.playing import per_second
 from selfplay.farm.store import Store
 from selfplay.farm.worker import Orders, Worker
+from selfplay.games.driver import FinishedGame
 from selfplay.go.board import MAX_MOVES
 from selfplay.go.features import PAPER_INPUTS, write_planes
 from selfplay.go.ladders import mark_ladders, new_stack
@@ -30,26 +31,27 @@ def time_shares(worker: Worker, net: NetSource, run: Run, seconds: float) -> dic
     timings: Any = pstats.Stats(profile)
     spent: dict[str, float] = defaultdict(float)
     for (file, _, _), (_, _, own, *_) in timings.stats.items():
-        part = Path(file).parent.name
-        spent[
-            "net"
-            if part == "inference"
-            else "search"
-            if Path(file).name == "playouts.py"
-            else "python"
-        ] += own
-    store, shard_rows = Store(run), value_at(worker.config.data.shard_rows, 0)
-    store.unstored = report.games * (
-        1 + shard_rows // (1 + sum(len(game.rows) for game in report.games))
+        if Path(file).parent.name == "inference":
+            spent["net"] += own
+        else:
+            spent["search" if Path(file).name == "playouts.py" else "python"] += own
+    spent["writing"] = _writing_seconds(
+        run, report.games, value_at(worker.config.data.shard_rows, 0)
     )
-    start, repeats = time.process_time(), len(store.unstored) / max(1, len(report.games))
-    store.flush()
-    spent["writing"] = (time.process_time() - start) / max(1, repeats)
     games = [seat.record["position"] for seat in worker.selfplay.searchers[0].seats]
     for part, seconds_each in _leaf_costs(games).items():
         spent[part] = min(spent["search"], seconds_each * report.counts["evaluations"])
         spent["search"] -= spent[part]
     return {part: value / sum(spent.values()) for part, value in spent.items()}
+
+
+def _writing_seconds(run: Run, games: list[FinishedGame], shard_rows: int) -> float:
+    """These games' share of a full shard."""
+    repeats = 1 + shard_rows // (1 + sum(len(game.rows) for game in games))
+    store, start = Store(run), time.process_time()
+    store.unstored = games * repeats
+    store.flush()
+    return (time.process_time() - start) / repeats
 
 
 def _leaf_costs(positions: Sequence[Record]) -> dict[str, float]:

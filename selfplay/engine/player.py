@@ -77,11 +77,9 @@ class Player(Table):
     def _move(
         self, colour: int, cleanup: bool = False, watch: Callable[[Seat], None] | None = None
     ) -> str:
-        game, clock, started = (
-            self._with_turn(colour),
-            self.clocks.get(colour),
-            self.connection.asked_at,
-        )
+        game = self._with_turn(colour)
+        clock = self.clocks.get(colour)
+        started = self.connection.asked_at
         if game.turn >= MAX_GAME_TURNS:
             return "pass"
         dead = self.thinker.dead_stones(game) if cleanup else None

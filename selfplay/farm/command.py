@@ -76,21 +76,23 @@ def _open_alone(arguments: Sequence[str]) -> tuple[Run, Config, float]:
     minutes = (config.max_minutes if "max_minutes" in given else None) or math.inf
     run = Run(config.run_dir)
     if run.exists():
-        stored = Run.open(run.path).config()
-        for key, (theirs, ours) in differences(stored, config).items():
-            if {key, key.removesuffix(".name")} & given and not key.startswith(
-                ("farm.", "max_minutes")
-            ):
-                raise UserError(
-                    f"{key} is {theirs} in this run, not {ours}: only `kata train` changes it"
-                )
-        own = {key[5:]: getattr(config.farm, key[5:]) for key in given if key.startswith("farm.")}
-        config = replace(stored, farm=replace(stored.farm, **own))
+        config = _join(Run.open(run.path).config(), config, given)
     hardware.check_devices(replace(config, trainer=replace(config.trainer, accelerator="cpu")))
     run.make_folders()
     if not run.exists():
         run.save_config(config)
     return run, config, minutes
+
+
+def _join(stored: Config, typed: Config, given: set[str]) -> Config:
+    """The run's config, with the keys that are this farm's own to choose."""
+    for key, (theirs, ours) in differences(stored, typed).items():
+        was_given = key in given or key.removesuffix(".name") in given
+        if was_given and not key.startswith(("farm.", "max_minutes", "seed")):
+            raise UserError(f"{key} is {theirs} in this run: only `kata train` can make it {ours}")
+    own = {key: value for key, value in vars(typed.farm).items() if f"farm.{key}" in given}
+    seed = typed.seed if "seed" in given else stored.seed
+    return replace(stored, seed=seed, farm=replace(stored.farm, **own))
 
 
 def _stop_rule(
@@ -105,9 +107,8 @@ def _stop_rule(
             next_look = time.monotonic() + 1
             display.show(read_status(run))
             trainer_was_seen |= is_locked(run.training_lock)
-            if time.monotonic() > deadline or (
-                trainer_was_seen and limit_reached(run, run.config())
-            ):
+            has_ended = trainer_was_seen and limit_reached(run, run.config())
+            if has_ended or time.monotonic() > deadline:
                 stop.set()
         return stop.is_set()
 

@@ -37,8 +37,8 @@ class Foreman:
             self.crew.close()
             if self._gating_lock:
                 self._gating_lock.close()
-        self.store.flush()
-        self.store.publish(STOPPED, durable=True)
+            self.store.flush()
+            self.store.publish(STOPPED, durable=True)
 
     def _tend(self) -> None:
         if time.monotonic() > self._looked_at + SHIFT_SECONDS:

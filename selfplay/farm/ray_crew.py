@@ -66,10 +66,8 @@ class RayCrew(Crew):
         if time.monotonic() > self._recount_at:
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
             self._fill_places()
-        news, oldest = (
-            News([], [], []),
-            [place.calls[0] for place in self.places.values() if place.calls],
-        )
+        news = News([], [], [])
+        oldest = [place.calls[0] for place in self.places.values() if place.calls]
         if not oldest:
             time.sleep(seconds)
             return news
@@ -116,9 +114,8 @@ class RayCrew(Crew):
         wanted = farm.workers or (min(cores, gpus * _WORKERS_PER_GPU) if gpus else cores)
         share = 1 / -(-wanted // gpus) if gpus and wanted else 0
         actor = ray.remote(num_cpus=1, num_gpus=share, scheduling_strategy="SPREAD")(RayWorker)
-        for number in [n for n in range(wanted) if n not in self.places][
-            : max(0, wanted - len(self.places))
-        ]:
+        while len(self.places) < wanted:
+            number = min(set(range(wanted)) - set(self.places))
             serial = next(self._serials)
             seed = (self.config.seed, self.farm_number, serial)
             handle = actor.remote(self.config, seed, "cuda" if gpus else "cpu")

@@ -124,9 +124,8 @@ class Worker:
         self._ticket = share.ticket if share else None
         self.gating.abandon()
         if share:
-            for searcher, net in zip(
-                self.gating.searchers, (share.candidate, share.current), strict=True
-            ):
+            nets = share.candidate, share.current
+            for searcher, net in zip(self.gating.searchers, nets, strict=True):
                 searcher.use(net)
             for seat, number in enumerate(share.games):
                 self.gating.start(self._gate(share, number, seat))

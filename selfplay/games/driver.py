@@ -14,7 +14,7 @@ from selfplay.go.coords import BLACK, result_text
 from selfplay.go.features import inputs_for
 from selfplay.go.game import Game
 from selfplay.go.sgf import write_sgf
-from selfplay.search.searcher import Result, Seat, Task
+from selfplay.search.searcher import Seat, Task
 from selfplay.search.settings import GUMBEL, Settings, exploring_settings, quiet_settings
 
 _SHORT_GAME = 0.25  # moves per point of the board; below it, the players gave up early
@@ -62,9 +62,8 @@ class SelfPlayer:
             features = game.packed_features(self.inputs) if makes_row else None
             turns.append(Turn(game.to_move, result, features))
             black_winrates.append(result.winrate if game.to_move == BLACK else 1 - result.winrate)
-            if random.random() < config.side_position_share and (
-                branch := self.branch(game, result)
-            ):
+            branches_here = random.random() < config.side_position_share
+            if branches_here and (branch := self.branch(game, result.prior, result.move)):
                 branches.append(branch)
             game.play(result.move)
 
@@ -96,9 +95,9 @@ class SelfPlayer:
             temperature = 0.0  # its own noise picks the move
         return self.full._replace(visits=visits, move_temperature=temperature), makes_row
 
-    def branch(self, game: Game, result: Result) -> Game | None:
-        """The position after some other move than the search's."""
-        move = variety.draw_side_move(self.random, result.prior, result.move)
+    def branch(self, game: Game, prior: np.ndarray, played: int | None = None) -> Game | None:
+        """The position after some other move than the one played."""
+        move = variety.draw_side_move(self.random, prior, played)
         if move is None:
             return None
         branch = game.copy()
@@ -115,5 +114,5 @@ class SelfPlayer:
                 game.play(result.move)
                 if not game.is_over and game.turn < self.config.selfplay.max_moves:
                     reply = yield from self.openings.glance(game)
-                    branches += filter(None, [self.branch(game, reply._replace(move=-1))])
+                    branches += filter(None, [self.branch(game, reply.prior)])
         return turns

@@ -39,10 +39,8 @@ def game_rows(game: Game, turns: Sequence[Turn], frame: int, decay: float) -> np
     scores = looking_ahead([t.colour * t.result.score for t in turns], lead, decay)
     colour = np.array([turns[index].colour for index in kept])
     rows["outcome"], rows["score"] = (1 + colour * np.sign(lead)) / 2, colour * lead
-    rows["search_outcome"], rows["search_score"] = (
-        (1 + colour * wins[kept]) / 2,
-        colour * scores[kept],
-    )
+    rows["search_outcome"] = (1 + colour * wins[kept]) / 2
+    rows["search_score"] = colour * scores[kept]
     rows["ownership"][:, : game.pass_move] = colour[:, None] * game.ownership().ravel()
     rows["played_out"] = 1
     return rows

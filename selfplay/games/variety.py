@@ -58,7 +58,7 @@ def draw_fork_moves(random: Generator, legal: np.ndarray) -> list[int]:
     return random.choice(np.flatnonzero(legal), count).tolist()
 
 
-def draw_side_move(random: Generator, prior: np.ndarray, played: int) -> int | None:
+def draw_side_move(random: Generator, prior: np.ndarray, played: int | None) -> int | None:
     """Any legal move but the one played, at temperature 1, 2 or infinity."""
     moves = np.flatnonzero((prior > 0) & (np.arange(len(prior)) != played))
     if not len(moves):

@@ -200,12 +200,9 @@ def _set_up(
 def _play(position: Record, move: int, colour: int, lenient: bool, stack: np.ndarray) -> int:
     expected, position.to_move = position.to_move, colour
     verdict = rules.judge(position, move)
-    if (
-        lenient
-        and verdict == rules.KO_BAN
-        and POINT_OF[position.board.size, move] != position.board.ko
-    ):
-        verdict = rules.LEGAL
+    if lenient and verdict == rules.KO_BAN:
+        retakes_at_once = POINT_OF[position.board.size, move] == position.board.ko
+        verdict = rules.KO_BAN if retakes_at_once else rules.LEGAL
     if verdict != rules.LEGAL:
         position.to_move = expected
         return verdict

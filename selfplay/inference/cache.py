@@ -41,12 +41,8 @@ def cache_key(position: Record, verdicts: np.ndarray, net_serial: int) -> np.uin
     """Everything that the net sees but the move history, so transpositions share an entry."""
     key = position.board.key
     rules = position.ko_rule * 4 + position.suicide * 2 + passed(position, 1)
-    for fact in (
-        net_serial,
-        position.board.size * position.to_move,
-        int(position.komi * 256),
-        rules,
-    ):
+    size_and_turn = position.board.size * position.to_move
+    for fact in (net_serial, size_and_turn, int(position.komi * 256), rules):
         key = scramble(key + np.uint64(fact))
     for move in range(area_of(position)):
         if verdicts[move] == KO_BAN:

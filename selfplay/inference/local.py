@@ -14,6 +14,8 @@ from selfplay.inference.batch import Batch, Evaluator, NetSource
 from selfplay.inference.numba import NumbaEvaluator
 from selfplay.inference.sources import NoNet
 
+_winners: dict[tuple, str] = {}  # a process runs each race once
+
 
 class RandomEvaluator(Evaluator):
     """Stands in until the first net is trained. An untrained net would have strong opinions."""
@@ -57,7 +59,7 @@ class LocalEvaluator(Evaluator):
         if isinstance(source, NoNet):
             self._active = self._random
         else:
-            self._for_nets = self._for_nets or quickest([*map(self._new, self._backends)], source)
+            self._for_nets = self._for_nets or self._choose(source)
             self._active = self._for_nets
         self._active.load(source)
 
@@ -66,6 +68,15 @@ class LocalEvaluator(Evaluator):
 
     def wait(self) -> None:
         self._active.wait()
+
+    def _choose(self, source: NetSource) -> Evaluator:
+        race = (*self._backends, source.spec, self.batch.planes.shape)
+        if race in _winners:
+            return self._new(_winners[race])
+        evaluators = {self._new(backend): backend for backend in self._backends}
+        winner = quickest(list(evaluators), source)
+        _winners[race] = evaluators[winner]
+        return winner
 
 
 def new_evaluator(

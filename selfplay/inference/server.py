@@ -105,25 +105,19 @@ class Server:
     def _answer(self, source: NetSource) -> None:
         """Evaluates, as one batch, all the requests for this net that fit."""
         evaluator = self._evaluator_for(source)
-        spans, filled = {}, 0
+        spans, filled, room = {}, 0, len(evaluator.batch.size)
         for pipe, count in self.counts.items():
-            if self.sources[pipe].name == source.name and filled + count <= len(
-                evaluator.batch.size
-            ):
+            if self.sources[pipe].name == source.name and filled + count <= room:
                 spans[pipe], filled = slice(filled, filled + count), filled + count
         for pipe, span in spans.items():
-            for ours, theirs in zip(
-                evaluator.batch[INPUTS], self.batches[pipe][INPUTS], strict=True
-            ):
-                ours[span] = theirs[: self.counts[pipe]]
+            _copy(
+                evaluator.batch[INPUTS], span, self.batches[pipe][INPUTS], slice(self.counts[pipe])
+            )
         evaluator.submit(filled)
         evaluator.wait()
         for pipe, span in spans.items():
             count = self.counts.pop(pipe)
-            for ours, theirs in zip(
-                evaluator.batch[OUTPUTS], self.batches[pipe][OUTPUTS], strict=True
-            ):
-                theirs[:count] = ours[span]
+            _copy(self.batches[pipe][OUTPUTS], slice(count), evaluator.batch[OUTPUTS], span)
             try:
                 pipe.send(count / filled)
             except OSError:
@@ -137,3 +131,8 @@ class Server:
             self.evaluators[source.name] = evaluator
         self.evaluators.move_to_end(source.name)
         return self.evaluators[source.name]
+
+
+def _copy(targets: Sequence[Any], to_rows: slice, sources: Sequence[Any], rows: slice) -> None:
+    for target, source in zip(targets, sources, strict=True):
+        target[to_rows] = source[rows]

@@ -86,7 +86,7 @@ def main(arguments: Sequence[str]) -> None:
         if not curves[job.ablation][-1].x:
             raise UserError(f"{run.path} made no net at this cost: raise max_cost")
     results = findings(curves, cost)
-    rows = [_row(finding) for finding in results]
+    rows = [_row(finding, results) for finding in results]
     plot = chart(
         "Elo against cost",
         COST,
@@ -117,7 +117,7 @@ def _equal_cost_jobs(overrides: Sequence[str]) -> list[Config]:
     ]
 
 
-def _row(found: Finding) -> list[str]:
+def _row(found: Finding, everyone: Sequence[Finding]) -> list[str]:
     factor, low, high = (
         "?" if x is None else f"{x:.2f}"
         for x in (found.factor, found.factor_low, found.factor_high)
@@ -127,7 +127,8 @@ def _row(found: Finding) -> list[str]:
     elif found.within_noise:
         verdict = "within the noise"
     else:
-        verdict = "stronger" if (found.factor or 2) < 1 else "weaker" if found.factor else "differs"
+        baseline = next(other for other in everyone if other.ablation == BASELINE)
+        verdict = "stronger" if found.elo > baseline.elo else "weaker"
     paper = PAPER.get(found.ablation)
     return [
         *(

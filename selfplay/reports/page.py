@@ -53,27 +53,21 @@ def render(runs: Sequence[Run], first_section: str = "") -> str:
         )
         return chart(title, "samples trained" if x == "step" else x, series)
 
+    titles = {key: key.removeprefix("loss/").replace("_", " ") for key in losses} | _HELD_OUT
     games = list(filter(None, map(recent_game, runs)))
     body = [
         first_section,
         section("Runs", _summary(runs), legend(run.path.name for run in runs)),
         section("Strength", _strength(runs)),
         section("A recent game", (_HERE / "viewer.html").read_text("utf-8")) if games else "",
-        section(
-            "Losses",
-            grid(
-                *(plot(key, key[5:].replace("_", " ")) for key in losses),
-                *(plot(*item) for item in _HELD_OUT.items()),
-            ),
-        ),
+        section("Losses", grid(*(plot(*item) for item in titles.items()))),
         section("Self-play", grid(*(plot(*item, x="minutes") for item in _SELF_PLAY.items()))),
         section("Gating", *map(_gating, runs)),
     ]
     # With every < escaped, no name can close the script that holds it.
     data = json.dumps(games, separators=(",", ":")).replace("<", r"\u003c")
-    return Template((_HERE / "page.html").read_text("utf-8")).substitute(
-        body="".join(body), games=data
-    )
+    page = Template((_HERE / "page.html").read_text("utf-8"))
+    return page.substitute(body="".join(body), games=data)
 
 
 def read_metrics(run: Run) -> list[dict[str, float]]:
@@ -95,19 +89,10 @@ def _summary(runs: Sequence[Run]) -> str:
     for run in runs:
         config, status = run.config(), read_status(run)
         figures = (short_number(round(status[key], 1)) for key in keys)
-        rows.append(
-            (
-                run.path.name,
-                config.experiment,
-                config.ablation,
-                *figures,
-                Path(status["current_net"] or "none").stem,
-            )
-        )
-    return table(
-        ("Run", "Recipe", "Ablation", "Minutes", "Games", "Rows", "Samples", "Cost", "Current net"),
-        rows,
-    )
+        net = Path(status["current_net"] or "none").stem
+        rows.append((run.path.name, config.experiment, config.ablation, *figures, net))
+    header = ("Run", "Recipe", "Ablation", "Minutes", "Games", "Rows", "Samples", "Cost", "Net")
+    return table(header, rows)
 
 
 def _strength(runs: Sequence[Run]) -> str:
@@ -119,50 +104,32 @@ def _strength(runs: Sequence[Run]) -> str:
     def curves(x: Callable[[Candidate], float]) -> list[Series]:
         return [rating_curve(n, standings, run, x) for n, run in enumerate(runs)]
 
-    zero = next(
-        (rated.entrant.key for rated in standings if not rated.entrant.run), "the first net"
-    )
+    engines = [rated.entrant.key for rated in standings if not rated.entrant.run]
     note = f"{terms.size}x{terms.size}, komi {terms.komi:g}, {terms.visits} visits. "
-    note += f"Bars are 95% intervals, and 0 is {zero}."
+    note += f"Bars are 95% intervals, and 0 is {engines[0] if engines else 'the first net'}."
     by_time = chart("Elo against time", "minutes", curves(lambda net: net.seconds / 60))
-    return (
-        grid(by_time, chart("Elo against cost", COST, curves(lambda net: net.cost)))
-        + f"<p>{escape(note)}</p>"
-    )
+    by_cost = chart("Elo against cost", COST, curves(lambda net: net.cost))
+    return f"{grid(by_time, by_cost)}<p>{escape(note)}</p>"
 
 
 def rating_curve(
     colour: int, standings: Sequence[Rated], run: Run, x: Callable[[Candidate], float]
 ) -> Series:
-    own = [
-        (rated, rated.entrant.net)
-        for rated in standings
-        if rated.entrant.run and rated.entrant.run.path == run.path
-    ]
-    return Series(
-        colour,
-        [x(net) for _, net in own if net],
-        [r.elo for r, _ in own],
-        [r.margin for r, _ in own],
-    )
+    xs, elos, margins = [], [], []
+    for (_, _, home, net), elo, margin, _ in standings:
+        if home and net and home.identity() == run.identity():
+            xs.append(x(net))
+            elos.append(elo)
+            margins.append(margin)
+    return Series(colour, xs, elos, margins)
 
 
 def _gating(run: Run) -> str:
-    ledger = run.ledger()
-    rows = [
-        (
-            net.name,
-            f"{net.seconds / 60:.1f}",
-            f"{net.points:g} of {net.played}" if net.played else "no match",
-            net.status,
-        )
-        for net in ledger
-    ]
-    marks = "".join(
-        f'<i class="{escape(net.status)}" title="{escape(net.name)}"></i>' for net in ledger
-    )
-    title = f"{escape(run.path.name)}: {len(ledger)} candidates"
-    heading = f'<summary>{title} <span class="marks">{marks}</span></summary>'
-    return (
-        f"<details>{heading}{table(('Candidate', 'Minutes', 'Points', 'Verdict'), rows)}</details>"
-    )
+    rows, marks = [], ""
+    for net in run.ledger():
+        points = f"{net.points:g} of {net.played}" if net.played else "no match"
+        rows.append((net.name, f"{net.seconds / 60:.1f}", points, net.status))
+        marks += f'<i class="{escape(net.status)}" title="{escape(net.name)}"></i>'
+    title = f'{escape(run.path.name)}: {len(rows)} candidates <span class="marks">{marks}</span>'
+    history = table(("Candidate", "Minutes", "Points", "Verdict"), rows)
+    return f"<details><summary>{title}</summary>{history}</details>"

@@ -31,10 +31,8 @@ def recent_game(run: Run) -> dict[str, Any] | None:
     seat, scheduler, positions = searcher.seats[0], Scheduler([searcher]), []
     glance = match_settings(visits=1)._replace(endgame_aids=False)
     for game in whole.positions():
-        result, last = (
-            scheduler.run(seat.search(game, glance)),
-            game.history[-1][1] if game.turn else None,
-        )
+        result = scheduler.run(seat.search(game, glance))
+        last = game.history[-1][1] if game.turn else None
         positions.append(
             {
                 "stones": game.stones().ravel().tolist(),

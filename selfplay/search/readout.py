@@ -36,10 +36,8 @@ def options(seat: Seat, limit: int | None = None) -> list[Option]:
         visits = int(node["visits"])
         winrate, score = float(1 - node["win_sum"] / visits) / 2, -float(node["score_sum"]) / visits
         stdev = max(0.0, float(node["score_square_sum"]) / visits - score**2) ** 0.5
-        bound, prior = (
-            max(0.0, winrate - confidence_radius(node) / 2),
-            float(forest.prior[root, move]),
-        )
+        bound = max(0.0, winrate - confidence_radius(node) / 2)
+        prior = float(forest.prior[root, move])
         found.append(Option(move, visits, winrate, bound, score, stdev, prior, variation))
     return found
 

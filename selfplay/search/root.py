@@ -81,11 +81,8 @@ def _find_node(forest: Forest, search: Record, position: Record) -> int:
     last = search.position
     if search.end == search.root or position.turn < last.turn:
         return NO_NODE
-    if (last.komi, last.ko_rule, last.suicide) != (
-        position.komi,
-        position.ko_rule,
-        position.suicide,
-    ):
+    same_rules = last.ko_rule == position.ko_rule and last.suicide == position.suicide
+    if not same_rules or last.komi != position.komi:
         return NO_NODE
     if last.board.size != position.board.size or last.keys[0] != position.keys[0]:
         return NO_NODE

@@ -76,10 +76,8 @@ def test_memory_and_reading_stay_bounded_as_the_window_grows_tenfold(reads):
 
 
 def test_a_refresh_reads_only_new_shards(reads):
-    shards, pool = (
-        [ShardName(k, 0, 10, 0, 1) for k in range(6)],
-        RowPool(None, 2, 1e9, np.random.default_rng(0)),
-    )
+    shards = [ShardName(k, 0, 10, 0, 1) for k in range(6)]
+    pool = RowPool(None, 2, 1e9, np.random.default_rng(0))
     pool.set_window(newest_rows(shards[:5], 30))
     pool.set_window(newest_rows(shards, 35))
     assert sorted(reads) == shards[2:]

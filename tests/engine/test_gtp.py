@@ -118,10 +118,8 @@ UNFINISHED = (
 
 
 def test_the_score_agrees_with_the_dead_stones_before_and_after_two_passes():
-    net, ask = (
-        NetFile.open(reference_path("g170-b6c96.bin.gz")),
-        ("final_score", "final_status_list dead"),
-    )
+    net = NetFile.open(reference_path("g170-b6c96.bin.gz"))
+    ask = ("final_score", "final_status_list dead")
     script = [*set_up(UNFINISHED), "komi 0", *ask, "play b pass", "play w pass", *ask]
     replies = talk(*script, net=net)
     assert replies[-6:-4] == replies[-2:] == ["= B+1", "= D3 E3 G3 H3 H2"]

@@ -47,10 +47,8 @@ def test_shares_of_full_turns_side_positions_forks_and_held_out_games():
     rows = np.concatenate([game.rows for game in games])
     check_rows(rows)
     fresh = [game for game in games if "GC[even]" in game.record]
-    turns, main = (
-        sum(game.moves for game in fresh),
-        sum(int(game.rows["played_out"].sum()) for game in fresh),
-    )
+    turns = sum(game.moves for game in fresh)
+    main = sum(int(game.rows["played_out"].sum()) for game in fresh)
     assert_share(main, turns, 0.25)
     side = sum(len(game.rows) for game in fresh) - main
     assert side / turns == pytest.approx(0.025 / (1 - 0.25), rel=0.12)

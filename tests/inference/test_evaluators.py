@@ -1,11 +1,13 @@
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 
 from selfplay.go import Game
+from selfplay.inference import local
 from selfplay.inference.batch import new_batch, outputs_are_finite
 from selfplay.inference.local import quickest
 from selfplay.inference.torch import TorchEvaluator
@@ -36,10 +38,8 @@ def test_evaluators_agree_with_torch(backend, net):
 
 @pytest.mark.parametrize("backend", ["torch", "openvino"])
 def test_half_precision_is_finite_on_lopsided_and_padded_boards(backend):
-    net, games = (
-        random_net(configured().specs[0]),
-        [drawn("X" * 360 + ".", komi=-150), Game(2, 150)],
-    )
+    net = random_net(configured().specs[0])
+    games = [drawn("X" * 360 + ".", komi=-150), Game(2, 150)]
     assert outputs_are_finite(evaluate(backend, net, games, precision="half"), 2)
 
 
@@ -65,6 +65,22 @@ def test_the_quicker_evaluator_is_kept():
 
     slow, quick = Sleepy(new_batch(2, 5)), FlatEvaluator(new_batch(2, 5))
     assert quickest([slow, quick], None) is quickest([quick, slow], None) is quick
+
+
+def test_a_cpu_with_bf16_races_openvino_and_still_answers_right(monkeypatch):
+    races = []
+    cpu = SimpleNamespace(get_host_cpu_features=lambda: {"avx512bf16": True})
+    monkeypatch.setattr(local, "llvmlite", SimpleNamespace(binding=cpu))
+    monkeypatch.setattr(local, "quickest", lambda *race: races.append(race) or quickest(*race))
+    net, games = random_net(configured().specs[0]), mixed_games()
+    for _ in range(2):
+        evaluator = local.LocalEvaluator(batch := new_batch(len(games), 19))
+        evaluator.load(net)
+        expected = evaluate("torch", net, games)
+        batch.size[:], batch.planes[:], batch.globals[:] = expected[:3]
+        evaluator.submit(len(games))
+        assert_same(batch, expected, 0.2)
+    assert [len(evaluators) for evaluators, _ in races] == [2]
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")

@@ -78,11 +78,9 @@ def test_winograd_and_its_gradients_equal_torchs(size, inputs, outputs):
     torch.manual_seed(0)
     x = torch.randn(5, inputs, size, size, requires_grad=True)
     weight = (torch.randn(outputs, inputs, 3, 3) / 10).requires_grad_()
-    ours, theirs, seed = (
-        conv3x3(x, weight),
-        F.conv2d(x, weight, padding=1),
-        torch.randn(5, outputs, size, size),
-    )
+    ours = conv3x3(x, weight)
+    theirs = F.conv2d(x, weight, padding=1)
+    seed = torch.randn(5, outputs, size, size)
     assert "Winograd" in type(ours.grad_fn).__name__
     both = [(out, *torch.autograd.grad(out, (x, weight), seed)) for out in (ours, theirs)]
     torch.testing.assert_close(*both, atol=2e-3, rtol=1e-3)

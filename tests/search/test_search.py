@@ -63,10 +63,8 @@ class PlainNode:
         return utility
 
     def urgency(self, move, forced):
-        total, results = (
-            len(self.results) - 1,
-            self.children[move].results if move in self.children else [],
-        )
+        total = len(self.results) - 1
+        results = self.children[move].results if move in self.children else []
         if results and len(results) < math.sqrt(forced * self.prior[move] * total):
             return math.inf
         unvisited = np.mean(self.results) - 0.2 * math.sqrt(sum(self.prior[list(self.children)]))
@@ -171,10 +169,8 @@ def test_gumbel_target_is_the_improved_policy():
     result = search(searcher, game, exploring_settings(configured("search.rule=gumbel").search, 16))
     nodes, children = searcher.forest.nodes, searcher.forest.child[0]
     seen = children >= 0
-    visits, q = (
-        nodes["visits"][children] * seen,
-        -nodes["utility_sum"][children] / nodes["visits"][children].clip(1),
-    )
+    visits = nodes["visits"][children] * seen
+    q = -nodes["utility_sum"][children] / nodes["visits"][children].clip(1)
     q[~seen] = (nodes["utility"][0] + 15 * np.average(q[seen], weights=result.prior[seen])) / 16
     odds = result.prior * np.exp((7 + 0.14 * visits.max()) * q / np.clip(np.ptp(q), 0.2, 0.7))
     np.testing.assert_allclose(result.target, odds / odds.sum(), atol=1e-5)

@@ -126,7 +126,7 @@ def test_the_papers_net_trains_on_mixed_boards_through_a_server(tmp_path):
         "full_visits=3",
         "fast_visits=2",
         "max_moves=30",
-        "board_sizes=[9,13,19]",
+        f"board_sizes={list(range(9, 20))}",
         "handicap_share=0.5",
     ]
     sizes = [

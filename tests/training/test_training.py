@@ -104,6 +104,14 @@ def test_a_run_stopped_after_two_snapshots_makes_the_hand_computed_candidate(
         np.testing.assert_allclose(weight, expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("sizes", ["[5]", "[4,5]"])
+def test_training_in_bf16_stays_finite(tmp_path, sizes):
+    overrides = ("trainer.precision=bf16-mixed", f"selfplay.board_sizes={sizes}", "max_samples=256")
+    run, config = run_with_rows(tmp_path, *overrides)
+    fit(run, config)
+    assert 0 < run.trainer_state()["losses"]["total"] < 100
+
+
 def test_a_bad_checkpoint_falls_back_to_the_one_before(finished_run, capsys):
     *_, older, newest = finished_run.checkpoints()
     data = bytearray(newest.read_bytes())
@@ -129,6 +137,7 @@ def test_a_checkpoint_runs_no_code(finished_run):
     assert not (finished_run.path / "sprung").exists()
 
 
+@pytest.mark.filterwarnings("ignore:Encountered `nan`")
 def test_a_diverged_net_is_never_published(tmp_path):
     run, config = run_with_rows(tmp_path, "trainer.rate=1e9")
     with pytest.raises(UserError, match=r"trainer\.rate"):
@@ -192,10 +201,8 @@ def test_the_larger_net_keeps_its_weights_and_optimiser_state(tmp_path):
     )
     before, after = fit(run, config), KataModule(config, stage=1)
     after.restore(before.training_state())
-    optimiser, (old, new) = (
-        after.configure_optimizers(),
-        (m.by_name["b2c16"].stem.weight for m in (before, after)),
-    )
+    optimiser = after.configure_optimizers()
+    (old, new) = (m.by_name["b2c16"].stem.weight for m in (before, after))
     assert list(after.by_name) == ["b2c16", "b4c16"]
     assert torch.equal(old, new)
     assert torch.equal(
@@ -204,10 +211,8 @@ def test_the_larger_net_keeps_its_weights_and_optimiser_state(tmp_path):
 
 
 def test_the_learning_rate():
-    paper, small = (
-        configured(experiment="paper").trainer,
-        configured("trainer.cooldown_share=0.5", "trainer.cooldown_factor=0.1").trainer,
-    )
+    paper = configured(experiment="paper").trainer
+    small = configured("trainer.cooldown_share=0.5", "trainer.cooldown_factor=0.1").trainer
     assert learning_rate(paper, 10**8, 4_999_999, 0) == pytest.approx(256 * 2e-5)
     assert learning_rate(paper, 10**8, 5_000_000, 1) == pytest.approx(256 * 6e-5)
     assert learning_rate(small, 999, 999, 0.75) / learning_rate(
