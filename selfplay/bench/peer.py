@@ -23,6 +23,7 @@ def katago(
         "nnCacheSizePowerOfTwo": 17,
         "rootSymmetryPruning": "false",
         "allowResignation": "false",
+        "resignThreshold": -1,  # needed all the same
         "ponderingEnabled": "false",
         **dict.fromkeys(("logAllGTPCommunication", "logSearchInfo", "logToStderr"), "false"),
     }

@@ -6,7 +6,7 @@ its rows to evaluate with which net. A process that dies closes its pipes, so no
 
 import multiprocessing
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
@@ -133,6 +133,6 @@ class Server:
         return self.evaluators[source.name]
 
 
-def _copy(targets: Sequence[Any], to_rows: slice, sources: Sequence[Any], rows: slice) -> None:
+def _copy(targets: Iterable[Any], to_rows: slice, sources: Iterable[Any], rows: slice) -> None:
     for target, source in zip(targets, sources, strict=True):
         target[to_rows] = source[rows]
